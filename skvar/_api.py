@@ -1,0 +1,3 @@
+"""Every name that is importable from ``skvar``."""
+
+__all__: list[str] = []
