@@ -1,0 +1,89 @@
+"""What vendors call their columns."""
+
+import re
+import unicodedata
+from functools import lru_cache
+
+
+def fold(text: str) -> str:
+    """Drop letter case and accents."""
+    letters = unicodedata.normalize("NFKD", text.casefold())
+    return "".join(char for char in letters if not unicodedata.combining(char))
+
+
+def _set(text: str) -> frozenset[str]:
+    return frozenset(fold(text).split())
+
+
+_CLOSE = _set(
+    "close closing schluss schlusskurs clôture fermeture cierre chiusura fechamento fecho slot "
+    "slotkoers zamknięcie zamknięcia stängningskurs slutkurs sluttkurs lukkekurs kapanış закрытие "
+    "закрытия 終値 收盘 收盘价 收盤價 종가"
+)
+_ADJUSTED = _set(
+    "adj adjusted bereinigt bereinigter ajusté ajustée ajustado aggiustata rettificata"
+)
+_ADJUSTED_CLOSE = _set("adjclose closeadj adjustedclose 調整後終値 終値調整値")
+_PRICE = _set(
+    "price last pxlast lastprice settle settlement settlementprice nav kurs zuletzt letzter preis "
+    "cours dernier prix último precio preço prezzo koers laatste ostatnio senaste цена"
+)
+_OUTCOME = _set("return returns ret loss losses rendite rendement")
+_OTHER = _set(
+    "open high low volume vol bid ask change chg prev previous pre prior yield ratio erster hoch "
+    "tief eröffnung volumen vortag ouverture apertura veille anterior"
+)
+_DATE = _set(
+    "date dates datetime timestamp datum fecha data dato datahora päivämäärä tarih дата 日付 日期 "
+    "날짜 tradedate caldt handelstag stichtag"
+)
+_WHEN = {
+    "year": _set("year yr jahr année año anno ano jaar rok år"),
+    "month": _set("month monat mois mes mese maand"),
+    "day": _set("day tag jour día giorno dag"),
+    "time": _set("time zeit uhrzeit heure hora ora tijd czas время"),
+    "period": _set("period timeperiod week quarter zeitraum dt ds t unix epoch"),
+    "counter": _set("index id no nr obs row unnamed0"),
+    "ticker": _set("ticker tickers symbol tic isin cusip sedol ric permno secid wkn instrument"),
+}
+CURRENCY_CODES = frozenset(
+    "AED ARS AUD BRL BTC CAD CHF CLP CNY COP CZK DKK EUR GBP GBX HKD HUF IDR ILS INR JPY KRW MXN "  # noqa: SIM905
+    "MYR NOK NZD PHP PLN RON RUB SAR SEK SGD THB TRY TWD UAH USD ZAR".split()
+)
+_FILLER = _set("in en") | {code.lower() for code in CURRENCY_CODES}
+
+#: The columns that are read unasked, best first.
+PREFERRED = ("adjusted", "close", "price", "outcome")
+PRICES = PREFERRED[:3]
+CALENDAR = ("date", "year", "month", "day", "time", "period")
+
+
+@lru_cache(maxsize=1024)
+def role(name: str) -> str | None:
+    """Say what a column holds, going by its name alone."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
+    ordered = [word for word in re.findall(r"[^\W_]+", fold(spaced)) if word not in _FILLER]
+    words = set(ordered)
+    whole = "".join(re.findall(r"[^\W_]+", fold(re.sub(r"[(\[].*", "", name))))
+    for kind, names in _WHEN.items():
+        if whole in names:
+            return kind
+    if words & (_DATE - {"data"}) or whole in _DATE:
+        return "date"
+    if "time" in words:
+        return "period"
+    if words & _OTHER or ("%" in name and words & _CLOSE):
+        return "other"
+    if words & _OUTCOME:
+        return "outcome"
+    is_price = words & _CLOSE or words & _PRICE
+    if words & _ADJUSTED_CLOSE or (words & _ADJUSTED and is_price) or ordered[-1:] == ["adjusted"]:
+        return "adjusted"
+    if words & _CLOSE:
+        return "close"
+    return "price" if whole in _PRICE or "".join(ordered) in _PRICE else None
+
+
+def is_summary(label: str) -> bool:
+    """Whether a row's label marks it as a total or an average of the rows above."""
+    return bool(re.match(r"\W*(grand )?(totals?|sum|summe|gesamt|average|mean)\b", fold(label)))
