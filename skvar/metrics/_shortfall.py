@@ -1,0 +1,183 @@
+"""Tests of ES that need nothing but the forecasts of VaR and ES."""
+
+from functools import lru_cache, partial
+
+import numpy as np
+from scipy import special
+
+from skvar._typing import Data, FloatArray, Seed
+from skvar.metrics._inputs import as_forecast, check_es, check_pit, refuse, tail_probability
+from skvar.metrics._results import RiskTestResult, without_overlap
+from skvar.metrics._simulation import Block, plan_blocks, simulated_pvalue
+from skvar.metrics._tail import implied_shape, unit_excess
+
+#: Stands for a tail that is not known: a little heavier than Student's t with 3 degrees of freedom.
+_CAUTIOUS_SHAPE = 0.36
+
+
+def _t_statistic(samples: FloatArray) -> FloatArray:
+    k, mean = samples.shape[-1], samples.mean(axis=-1)
+    squares = np.einsum("...i,...i->...", samples, samples) - k * mean**2
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return mean / np.sqrt(np.maximum(squares, 0) / (k * (k - 1)))
+
+
+def _bootstrap(residuals: FloatArray, blocks: list[Block]) -> RiskTestResult:
+    k = len(residuals)
+    if k < 2:
+        return RiskTestResult(reason="needs 2 hits")
+    if np.ptp(residuals) <= 1e-7 * np.abs(residuals).max():
+        return RiskTestResult(reason="hits are all alike")
+    observed, centred = float(_t_statistic(residuals)), residuals - residuals.mean()
+
+    def null(block: Block) -> FloatArray:
+        return _t_statistic(centred[block.generator().integers(k, size=(block.size, k))])
+
+    pvalue = simulated_pvalue(observed, null, blocks)
+    return RiskTestResult(observed, pvalue, float(special.ndtr(-observed)))
+
+
+def mcneil_frey_test(
+    loss: Data,
+    var: Data,
+    es: Data,
+    *,
+    volatility: Data = None,
+    horizon: int = 1,
+    n_simulations: int = 9999,
+    random_state: Seed = 0,
+) -> RiskTestResult:
+    """McNeil and Frey's one-sided bootstrap test that ES is not too low.
+
+    The residuals ``(loss - es) / volatility`` of the hits have mean zero if ES is right. Their t
+    statistic is set against those of resamples of the centred residuals.
+
+    Parameters
+    ----------
+    loss, var
+        As in :func:`binomial_test`.
+    es : float or array-like of shape (n,)
+        The forecast ES, at the level of `var`.
+    volatility : float or array-like of shape (n,), optional
+        The forecast volatility. Without it ``es - var`` serves, which is in proportion to it as
+        long as the forecast keeps its shape. If that is zero on a hit, nothing is scaled.
+    horizon, n_simulations, random_state
+        As in :func:`duration_test`.
+
+    Returns
+    -------
+    RiskTestResult
+        The statistic is positive where ES is too low. It needs two hits, and a finite ES.
+
+    Examples
+    --------
+    Normal forecasts of losses with a heavy tail:
+
+    >>> import numpy as np
+    >>> from skvar.metrics import mcneil_frey_test
+    >>> loss = np.random.default_rng(0).standard_t(4, size=5000) / np.sqrt(2)
+    >>> mcneil_frey_test(loss, var=1.960, es=2.338).pvalue < 0.01
+    True
+    """
+    losses, quantiles, shortfalls = check_es(loss, var, es)
+    blocks = plan_blocks(n_simulations, random_state)
+    if np.isinf(shortfalls).any():
+        return RiskTestResult(reason="ES is infinite")
+    hits = losses > quantiles
+    if volatility is None:
+        scale = shortfalls - quantiles
+        scale = scale if (scale[hits] > 0).all() else np.ones(len(hits))
+    else:
+        scale = as_forecast("volatility", volatility, loss)
+        refuse("volatility", scale, (scale <= 0) | np.isinf(scale), "Give positive, finite values.")
+    residuals = (losses - shortfalls) / np.where(hits, scale, 1)
+    return without_overlap(
+        lambda rows: _bootstrap(residuals[rows][hits[rows]], blocks), len(hits), horizon
+    )
+
+
+def _wald(n: int, p: float, hits: Data, total: Data, squares: Data) -> FloatArray:
+    """From the count of the hits, and the sum and the sum of squares of their scaled excesses.
+
+    The pair (hit - p, W - hit) spans the same space as the paper's, and keeps the sums simple.
+    """
+    a, b = hits - n * p, total - hits
+    aa, bb, ab = hits * (1 - 2 * p) + n * p**2, squares - 2 * total + hits, (1 - p) * b
+    left = bb - ab**2 / aa
+    adds = left > 1e-12 * (squares + hits)
+    return a**2 / aa + (b - a * ab / aa) ** 2 / np.where(adds, left, np.inf)
+
+
+@lru_cache(maxsize=4096)
+def _wald_null(n: int, p: float, shape: float, block: Block) -> FloatArray:
+    rng = block.generator()
+    hits = rng.binomial(n, p, block.size)
+    path = np.repeat(np.arange(block.size), hits)
+    excess = unit_excess(rng.standard_exponential(len(path)), shape)
+    total, squares = (np.bincount(path, excess**power, block.size) for power in (1, 2))
+    return _wald(n, p, hits, total, squares)
+
+
+def nolde_ziegel_test(
+    loss: Data,
+    var: Data,
+    es: Data,
+    q: float,
+    *,
+    pit: Data = None,
+    horizon: int = 1,
+    n_simulations: int = 9999,
+    random_state: Seed = 0,
+) -> RiskTestResult:
+    """Nolde and Ziegel's two-sided test that VaR and ES are both right.
+
+    With ``p = 1 - q``, it is a Wald test that ``p - hit`` and ``var - es + max(loss - var, 0) / p``
+    have mean zero. The second is divided by ``es - var``, so that calm and wild days count alike.
+    The p-value is simulated from a generalized Pareto tail with each row's VaR and ES.
+
+    Parameters
+    ----------
+    loss, var, es
+        As in :func:`mcneil_frey_test`.
+    q : float
+        Confidence level, such as 0.975.
+    pit : array-like of shape (n,), optional
+        The forecast CDF at each loss, which shows the shape of the forecast's tail. Without it
+        the shape is 0.36: cautious for tails up to that of Student's t with 3 degrees of freedom.
+    horizon, n_simulations, random_state
+        As in :func:`duration_test`.
+
+    Returns
+    -------
+    RiskTestResult
+        The asymptotic p-value is from chi-squared with two degrees of freedom. ES must be finite
+        and above VaR.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skvar.metrics import nolde_ziegel_test
+    >>> loss = np.random.default_rng(0).normal(size=5000)
+    >>> nolde_ziegel_test(loss, var=1.960, es=3.5, q=0.975).pvalue < 0.01
+    True
+    """
+    losses, quantiles, shortfalls = check_es(loss, var, es)
+    p = tail_probability(q, losses > quantiles)
+    blocks = plan_blocks(n_simulations, random_state)
+    if np.isinf(shortfalls).any():
+        return RiskTestResult(reason="ES is infinite")
+    if (shortfalls == quantiles).any():
+        return RiskTestResult(reason="ES equals VaR")
+    shape = None
+    if pit is not None:
+        shape = implied_shape(losses, quantiles, shortfalls, check_pit(pit, loss), p)
+    excess = np.maximum(losses - quantiles, 0) / (shortfalls - quantiles)
+
+    def test(rows: slice) -> RiskTestResult:
+        part = excess[rows]
+        observed = float(_wald(len(part), p, np.count_nonzero(part), part.sum(), part @ part))
+        null = partial(_wald_null, len(part), p, _CAUTIOUS_SHAPE if shape is None else shape)
+        pvalue = simulated_pvalue(observed, null, blocks)
+        return RiskTestResult(observed, pvalue, float(special.chdtrc(2, observed)))
+
+    return without_overlap(test, len(losses), horizon)
