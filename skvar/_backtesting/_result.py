@@ -1,37 +1,211 @@
 """A table of forecasts, and the calls that judge it."""
 
-import pandas as pd
-from scipy.stats import binomtest
+import os
+from typing import Any, Self
 
+import pandas as pd
+
+from skvar._backtesting._comparison import compare
+from skvar._backtesting._summary import summarize
+from skvar._backtesting._table import NAMES, standard_form
+from skvar._backtesting._table_checks import check_failures, check_forecasts
+from skvar._backtesting._times import TIME_TYPE, describe_time
+from skvar._csv import read_csv, write_csv
 from skvar._public import public
-from skvar.metrics import fz0_loss, pinball_loss
+from skvar._typing import Data, Seed
+from skvar.metrics._simulation import integer_seed
 
 
 @public()
 class BacktestResult:
-    """Forecasts of VaR and ES beside the losses that followed."""
+    """Forecasts of VaR and ES beside the losses that followed, and the calls that judge them.
 
-    def __init__(self, forecasts: pd.DataFrame, failures: pd.DataFrame | None = None) -> None:
-        self.forecasts = forecasts
-        empty = pd.DataFrame(columns=["series", "model", "time", "error"])
-        self.failures = empty if failures is None else failures
+    :func:`backtest` returns one. Make one yourself to judge forecasts from anywhere else.
+
+    Parameters
+    ----------
+    forecasts : DataFrame
+        A row for each forecast, in any order. It is copied, and other columns are kept.
+
+        - ``q``, ``loss``, ``VaR``: the confidence level, such as 0.99, the realized loss and its
+          forecast VaR. A bad day is positive. Only these three are required.
+        - ``series``, ``model``: names, by default "loss" and "model".
+        - ``time``: dates, periods or integers; by default a date index, or the order of the rows.
+        - ``ES``, ``volatility``, ``pit``: for the tests of ES. ``pit`` is the forecast CDF at the
+          loss.
+        - ``horizon``: the number of periods in each loss, where consecutive rows overlap.
+    failures : DataFrame, optional
+        Fits that failed, with the columns ``series``, ``model``, ``time`` and ``error``.
+
+    Attributes
+    ----------
+    forecasts : DataFrame
+        The forecasts, with ``series`` and ``model`` as categories and NaN in absent columns.
+    failures : DataFrame
+        The fits that failed, and why.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd, skvar
+    >>> loss = np.random.default_rng(0).normal(size=2000)
+    >>> right = pd.DataFrame({"model": "right", "q": 0.99, "loss": loss, "VaR": 2.33, "ES": 2.67})
+    >>> low = right.assign(model="low", VaR=1.8, ES=2.1)
+    >>> result = skvar.BacktestResult(pd.concat([right, low]))
+    >>> result.summary()["verdict"].tolist()
+    ['no fault found', 'VaR too low']
+    >>> result.compare().index.get_level_values("model").tolist()
+    ['right', 'low']
+    """
+
+    def __init__(self, forecasts: Data, failures: Data = None) -> None:
+        self.forecasts = check_forecasts(forecasts)
+        self.failures = check_failures(failures)
 
     @classmethod
-    def _from_backtest(cls, forecasts: pd.DataFrame, failures: pd.DataFrame) -> "BacktestResult":
-        return cls(forecasts, failures)
+    def _from_backtest(cls, forecasts: pd.DataFrame, failures: pd.DataFrame) -> Self:
+        """Take skvar's own forecasts, without a copy or the checks meant for other tables."""
+        result = cls.__new__(cls)
+        result.forecasts, result.failures = standard_form(forecasts), check_failures(failures)
+        return result
 
-    def summary(self, full: bool = False) -> pd.DataFrame:
-        """Give a row of counts, scores and tests for each series, model and level."""
-        keys = ["series", "model", "q"]
-        rows = {}
-        for key, part in self.forecasts.groupby(keys, sort=False, observed=True):
-            q, hits = key[2], int((part["loss"] > part["VaR"]).sum())
-            rows[key] = {
-                "n": len(part),
-                "hits": hits,
-                "expected": len(part) * (1 - q),
-                "p_binomial": binomtest(hits, len(part), 1 - q).pvalue,
-                "pinball": pinball_loss(part["loss"], part["VaR"], q).mean(),
-                "fz0": fz0_loss(part["loss"], part["VaR"], part["ES"], q).mean(),
-            }
-        return pd.DataFrame(list(rows.values()), pd.MultiIndex.from_tuples(rows, names=keys))
+    def __repr__(self) -> str:
+        series, models = (self.forecasts[name].nunique() for name in NAMES)
+        return (
+            f"<BacktestResult: forecasts={len(self.forecasts)}, series={series}, "
+            f"models={models}, failures={len(self.failures)}>"
+        )
+
+    def summary(self, full: bool = False, *, random_state: Seed = 0) -> pd.DataFrame:
+        """Judge each model on each series at each level.
+
+        Parameters
+        ----------
+        full : bool, default=False
+            Add the Basel zone of the last 250 rows, and a column ``p_<name>`` for every test in
+            :mod:`skvar.metrics`. Where a test cannot be made, its cell is the reason, as text.
+        random_state : int, Generator, RandomState or None, default=0
+            Seed of the simulated p-values. The default gives the same table every time.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by series, model and q. It has the rows ``n``, the ``hits`` and their
+            ``expected`` number, the exact ``p_binomial``, the mean ``pinball`` and ``fz0`` scores,
+            and a ``verdict``, which finds fault with a true model at most 5% of the time. Where a
+            score is NaN or infinite, a ``note`` column says why.
+
+        Examples
+        --------
+        >>> import skvar
+        >>> result = skvar.BacktestResult({"q": 0.99, "loss": [0] * 240 + [3] * 10, "VaR": 2})
+        >>> result.summary(full=True).iloc[0][["verdict", "traffic_light", "p_e_backtest"]].tolist()
+        ['VaR too low, hits cluster', 'red', 'needs ES']
+        """
+        return summarize(self.forecasts, full, integer_seed(random_state))
+
+    def compare(
+        self, score: str = "fz0", *, level: float = 0.95, random_state: Seed = 0
+    ) -> pd.DataFrame:
+        """Rank the models of each series and level, on the times that all of them forecast.
+
+        Parameters
+        ----------
+        score : {"fz0", "pinball"}, default="fz0"
+            FZ0 judges VaR and ES together, and pinball VaR alone.
+        level : float, default=0.95
+            Confidence level of the model confidence set.
+        random_state : int, Generator, RandomState or None, default=0
+            Seed of its bootstrap.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by series, q and model, best first. It has the ``rank``, the shared rows ``n``,
+            the mean score, its ``difference`` from the best and the ``std_error`` of that, the
+            Diebold-Mariano p-value ``p_dm`` against the best, and the model confidence set's
+            ``p_mcs`` and ``in_mcs``. Only the last two allow for the best having been picked from
+            many. An infinite score ranks last, an undefined one has no rank, and a ``note`` column
+            says so.
+
+        Raises
+        ------
+        ValueError
+            If two models have different realized losses at the same time.
+
+        Examples
+        --------
+        >>> import numpy as np, pandas as pd, skvar
+        >>> loss = np.random.default_rng(0).normal(size=2000)
+        >>> right = pd.DataFrame({"model": "right", "q": 0.95, "loss": loss, "VaR": 1.645})
+        >>> result = skvar.BacktestResult(pd.concat([right, right.assign(model="high", VaR=3.0)]))
+        >>> result.compare("pinball")["in_mcs"].tolist()
+        [True, False]
+        """
+        return compare(self.forecasts, score, level, integer_seed(random_state))
+
+    def to_csv(self, path: str | os.PathLike[str], overwrite: bool = False) -> None:
+        """Write the forecasts so that :meth:`from_csv` restores them exactly.
+
+        Names that a spreadsheet would take for formulas or numbers are written behind an
+        apostrophe. Names other than text and numbers become text. `failures` is not written.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write.
+        overwrite : bool, default=False
+            Whether a file that exists may be replaced.
+
+        Examples
+        --------
+        >>> import pathlib, tempfile, skvar
+        >>> result = skvar.BacktestResult({"model": "=A1", "q": 0.99, "loss": [0.5], "VaR": 2.0})
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     result.to_csv(f"{folder}/forecasts.csv")
+        ...     print(pathlib.Path(folder, "forecasts.csv").read_text().split()[1])
+        loss,'=A1,0.99,0,0.5,2.0,,,
+        """
+        table = self.forecasts.copy(deep=False)
+        described = describe_time(table["time"])
+        if described is not None:
+            table[TIME_TYPE] = described
+        write_csv(table, path, overwrite=overwrite)
+
+    @classmethod
+    def from_csv(cls, path: str | os.PathLike[str]) -> Self:
+        """Read forecasts that :meth:`to_csv`, or other software, wrote.
+
+        Parameters
+        ----------
+        path : str or path
+            A CSV file with the columns that :class:`BacktestResult` takes.
+
+        Returns
+        -------
+        BacktestResult
+            The forecasts, with no failures.
+
+        Examples
+        --------
+        >>> import tempfile, skvar
+        >>> result = skvar.BacktestResult({"series": "007", "q": 0.99, "loss": [0.5], "VaR": 2.0})
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     result.to_csv(f"{folder}/forecasts.csv")
+        ...     skvar.BacktestResult.from_csv(f"{folder}/forecasts.csv").forecasts["series"][0]
+        '007'
+        """
+        return cls(read_csv(path, names=NAMES))
+
+    def to_html(self, path: str | os.PathLike[str] | None = None, **options: Any) -> Any:
+        """Make a report of the backtest as one HTML page.
+
+        Parameters
+        ----------
+        path : str or path, optional
+            The file to write.
+        **options
+            Options of the report.
+        """
+        from skvar._report import report_backtest
+
+        return report_backtest(self, path, **options)
