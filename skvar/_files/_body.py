@@ -61,11 +61,13 @@ def read_body(
             _next_table(below, dates is not None or follows_gap, follows_gap) if end else None
         )
         if next_table is None:
-            fault = _first_fault(values, dates, is_data, is_odd, end, follows_gap, columns[0])
+            fault = _first_fault(
+                values, dates, is_data, is_odd, end, follows_gap, columns.get(0, values)
+            )
             if fault is not None and dates is not None:
                 raise _not_a_date(dates, fault, date_format)
             if fault is not None:
-                end = int(np.flatnonzero(is_data | (is_odd & ~is_empty))[-1]) + 1
+                end = len(values)
             else:
                 footer = [" ".join(cells) for _, cells in below]
                 notes.extend(_footer_notes(below, grid.unit))
@@ -104,14 +106,12 @@ def _collect(grid: Grid, layout: Layout, choice: Choice) -> tuple[dict[int, Cell
     wanted = sorted({choice.value, *(choice.date or [0]), *choice.labels})
     pick = itemgetter(*wanted, 0)  # The extra cell makes it return a tuple every time.
     width, least = len(layout.names), _least_width(layout)
-    # A stray comma pushes an empty last cell out of the row, which then looks harmless.
-    ends_full = least == width
+    usual = layout.usual_width if layout.usual_width == width else None
     picked: list[str] = []
     lines, ragged = [], []
     for line, cells in grid.rows(layout.first_line, wanted):
-        if len(cells) != width:
-            is_long = len(cells) > width and not (ends_full and is_blank(cells[width:]))
-            if (is_long or len(cells) < least) and not is_blank(cells):
+        if len(cells) != usual:
+            if _has_slipped(cells, layout, least, grid.separator):
                 ragged.append((line, cells))
             cells = [*cells, *[""] * (width - len(cells))]
         picked.extend(pick(cells))
@@ -122,6 +122,18 @@ def _collect(grid: Grid, layout: Layout, choice: Choice) -> tuple[dict[int, Cell
         for place, at in enumerate(wanted)
     }
     return columns, ragged
+
+
+def _has_slipped(cells: Sequence[str], layout: Layout, least: int, separator: str | None) -> bool:
+    width = len(layout.names)
+    if len(cells) < least or not is_blank(cells[width:]):
+        return not is_blank(cells)
+    if len(cells) <= layout.usual_width or separator != ",":
+        return False
+    # A stray comma pushes a number's end into a column that is seldom filled.
+    if len(cells) > width:
+        return least < width and not is_blank(cells[least:])
+    return kind_of(",".join(cells[-2:])) == "number"
 
 
 def _least_width(layout: Layout) -> int:
@@ -176,6 +188,9 @@ def _first_fault(
     is_label = dates.where(lambda shape: "9" not in shape and not is_missing(shape))
     is_label |= dates.where(is_summary)
     faults = is_odd & values.where(number_spelling) & ~is_label
+    # Only the very last row can have lost the end of its date.
+    earlier = slice(np.flatnonzero(is_odd)[-1])
+    faults[earlier] |= (is_odd & dates.where(re.compile(r" *(9{4}|9+[-/.]9)").match))[earlier]
     return int(faults.argmax()) if faults.any() else None
 
 
@@ -191,7 +206,7 @@ def _not_a_date(dates: Cells, row: int, date_format: str | None) -> ValueError:
 def _footer_notes(below: list[Row], unit: str) -> list[str]:
     for line, cells in below:
         text = " ".join(cells).strip()
-        if "number" in map(kind_of, cells) or text[:1].isdigit():
+        if "number" in map(kind_of, cells) or re.match(r"\d|\w{3,4}\.? \d", text):
             return [f"left out {unit} {line} and all below it as a footer: {quoted(text)}."]
     return []
 
@@ -204,8 +219,9 @@ def _check_widths(
     for line, cells in ragged:
         if line > last or not _has_values(cells, choice):
             continue
-        fields = f"line {line} has {len(cells)} fields where the table has {width}"
-        if line < last or len(cells) > width:
+        expected = min(width, layout.usual_width) if len(cells) <= width else width
+        fields = f"line {line} has {len(cells)} fields where the table has {expected}"
+        if line < last or len(cells) > expected:
             raise ValueError(
                 f"{fields}: {quoted((grid.separator or '').join(cells))}. Correct the line, or "
                 "if the columns are split wrongly, name what parts them, as in separator=';'."

@@ -78,7 +78,9 @@ class Cells:
     def __len__(self) -> int:
         return len(self.codes)
 
-    def take(self, rows: BoolArray | IntArray | slice) -> Self:
+    def take(self, rows: BoolArray | slice) -> Self:
+        if not isinstance(rows, slice) and rows.all():
+            return self
         return replace(
             self,
             text=self.text[rows],
@@ -104,8 +106,11 @@ class Cells:
         return np.stack([self.buffer[first + step] for step in range(span[1] - span[0])], axis=1)
 
     def integers(self, rows: IntArray, shape: str, span: tuple[int, int]) -> IntArray:
-        digits = self.characters(rows, shape, span).astype(np.int64) - ord("0")
-        return digits @ 10 ** np.arange(digits.shape[1] - 1, -1, -1, dtype=np.int64)
+        total = np.zeros(len(rows), dtype=np.int64)
+        for digits in (self.characters(rows, shape, span) - ord("0")).T:
+            total *= 10
+            total += digits
+        return total
 
     def at(self, row: int | np.integer) -> str:
         """Point at a cell, for a message."""

@@ -6,6 +6,7 @@ from typing import Literal
 
 from skvar._files._cells import listed, quoted
 from skvar._files._dates import numeric_style
+from skvar._files._grid import kind_of
 from skvar._files._layout import Layout
 from skvar._files._names import CALENDAR, PREFERRED, fold, role
 
@@ -33,7 +34,7 @@ def choose_columns(
     parts = {} if date is None else _date_parts(layout, roles, date)
     if value is None:
         value = _guess_value(layout, roles, parts)
-    elif value in parts:
+    elif value in parts or layout.kinds[value] == "date":
         raise ValueError(f"column={column!r} holds the dates. The file has {listed(layout.names)}.")
     if date is None and date_column is None and value != 0 and _may_be_dates(layout.samples[0]):
         notes.append(
@@ -79,16 +80,22 @@ def _guess_date(layout: Layout, roles: list[str | None], value: int | None) -> i
     found = found or [at for at, style in styles.items() if style and roles[at] == "date"]
     found = found or [at for at in columns if roles[at] == "date" and layout.samples[at]]
     found = found or [at for at, style in styles.items() if style]
-    if not found and value != 0 and roles[0] in (None, "counter"):
-        style = numeric_style(layout.samples[0]) or ""
-        if style.startswith("compact") or (style in ("month", "year") and not layout.headings[0]):
-            return 0
+    found = found or [at for at in columns if _is_unnamed_date(layout, roles[at], at)][:1]
     if any(layout.samples[at] != layout.samples[found[0]] for at in found):
         plainest = [at for at in found if fold(layout.headings[at]) in ("date", "datum")]
         if len(plainest) != 1:
             raise _ask(layout, found, "several columns hold dates", "date_column")
         return plainest[0]
     return found[0] if found else None
+
+
+def _is_unnamed_date(layout: Layout, column_role: str | None, at: int) -> bool:
+    """Whether numbers are surely dates although their heading does not say so."""
+    is_first, is_nameless = at == 0 and column_role in (None, "counter"), not layout.headings[at]
+    style = numeric_style(layout.samples[at]) or ""
+    if style.startswith("compact"):
+        return is_first or is_nameless
+    return style in ("month", "year") and is_first and is_nameless
 
 
 def _date_parts(layout: Layout, roles: list[str | None], date: int) -> dict[int, str]:
@@ -119,7 +126,7 @@ def _guess_value(layout: Layout, roles: list[str | None], taken: dict[int, str])
     found = [
         at
         for at in free
-        if layout.kinds[at] == "number"
+        if 5 * [*map(kind_of, layout.samples[at])].count("number") > len(layout.samples[at])
         or (layout.kinds[at] == "missing" and layout.headings[at] and not layout.is_whole)
     ]
     if len(found) > 1:
@@ -144,5 +151,5 @@ def _counts_rows(layout: Layout, column_role: str | None, at: int) -> bool:
 
 
 def _may_be_dates(sample: list[str]) -> bool:
-    pattern = r"[2-5]\d{4}|1\d{9}(\d{3})?|.*\d[-/ :]+\w*\d.*|[^\W\d]{3,}[-/ ]\d\d|\d+\.\d+\.\d+"
+    pattern = r"[2-5]\d{4}|1\d{9}(\d{3})?|.*\d[^\d.,]+\d.*|[^\W\d]{3,}[-/ ]\d\d|\d+\.\d+\.\d+"
     return 2 * sum(bool(re.fullmatch(pattern, x.strip()[:60])) for x in sample) > len(sample)

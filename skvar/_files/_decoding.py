@@ -3,7 +3,7 @@
 import codecs
 import re
 
-from skvar._files._names import role
+from skvar._files._names import SPELLINGS
 
 # UTF-32 comes first because its little-endian mark begins with UTF-16's.
 _MARKS = (
@@ -67,5 +67,4 @@ def _decodes(data: bytes, encoding: str) -> bool:
 
 
 def _known_names(text: str) -> int:
-    words = set(re.split(r'[,;|"\s]', text))
-    return sum(word.isalpha() and role(word) is not None for word in words)
+    return len(SPELLINGS.intersection(re.split(r'[,;|"()\s]', text.lower())))

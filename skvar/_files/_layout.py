@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import islice, pairwise
+from itertools import islice
 from statistics import mode
 
 from skvar._files._cells import plain, quoted
@@ -24,6 +24,8 @@ class Layout:
     #: The commonest kind in each sample.
     kinds: list[str]
     sample_size: int
+    #: The number of cells in most rows.
+    usual_width: int
     is_whole: bool
     preamble: list[str]
 
@@ -40,17 +42,22 @@ def find_layout(grid: Grid, start: int) -> Layout:
     if grid.separator is None:
         width = max(len(cells) for _, cells in body)
 
+    others: list[Sequence[str]]
     if grid.names is not None:
         headings, others, first_line = list(grid.names), [], start
     else:
         at, others = _choose_header(above, body, width)
         headings = [] if at is None else [" ".join(plain(x).split()) for x in above[at][1]]
-        if at is not None and width == 1 and not _are_units(above[at + 1 :]):
+        if at is not None and not _describe_columns(above[at + 1 :], width):
             body = above[at + 1 :] + body
+        elif at is not None and width == 1:
+            body = [(above[-1][0] + 1, [""]), *body]  # In one column, a blank line is a row.
         first_line = body[0][0]
         headings = _align(headings, body, width, grid)
+        if at is not None and (index_name := _index_name(above[at + 1 :])):
+            headings[0] = index_name
 
-    body = _before_next_table(body)
+    body = _own_rows(body)
     samples = [
         [cell for _, cells in body if kind_of(cell := cell_at(cells, column)) != "missing"]
         for column in range(len(headings))
@@ -62,6 +69,7 @@ def find_layout(grid: Grid, start: int) -> Layout:
         samples=samples,
         kinds=[_column_kind(sample) for sample in samples],
         sample_size=len(body),
+        usual_width=width,
         is_whole=len(head) < SAMPLE_ROWS,
         preamble=[" ".join(cells) for _, cells in above],
     )
@@ -78,11 +86,15 @@ def _column_kind(sample: list[str]) -> str:
     return max(("date", "number", "time", "text"), key=counts.__getitem__) if sample else "missing"
 
 
-def _before_next_table(body: list[Row]) -> list[Row]:
-    for at, ((before, _), (line, cells)) in enumerate(pairwise(body), 1):
-        if is_header(cells) and (line > before + 1 or role(cells[0]) in CALENDAR):
-            return body[:at]
-    return body
+def _own_rows(body: list[Row]) -> list[Row]:
+    """Leave out notes, and any table further down."""
+    own = body[:1]
+    for line, cells in body[1:]:
+        if is_header(cells) and (line > own[-1][0] + 1 or role(cells[0]) in CALENDAR):
+            break
+        if {"date", "number"} & set(map(kind_of, cells)):
+            own.append((line, cells))
+    return own
 
 
 def _first_data_row(rows: list[Row], unit: str) -> int:
@@ -142,27 +154,55 @@ def _choose_header(
     """Pick the row of names from among titles, group names, tickers and units."""
     if not above:
         return None, []
+    if width == 1:
+        return _name_of_one_column(above), []
     filled = mode(sum(bool(cell.strip()) for cell in cells) for _, cells in body[:50])
 
-    def score(at: int) -> tuple[bool, int, int, int]:
+    def score(at: int) -> tuple[int, ...]:
         cells = [cell.strip() for cell in above[at][1] if cell.strip()]
         is_wide = len(cells) >= filled - 1 and len(above[at][1]) >= min(filled, 2)
         known = sum(len(cell) < 30 and role(cell) not in (None, "ticker") for cell in cells)
-        return is_wide, known, len(set(cells)), at
+        words = {cell for cell in cells if kind_of(cell) == "text"}
+        return is_wide, known, len(words), not above[at][1][0].strip(), at
 
     block = [len(above) - 1]
-    while block[-1] and len(block) < 8 and above[block[-1] - 1][0] + 1 == above[block[-1]][0]:
-        block.append(block[-1] - 1)
+    for at in range(len(above) - 2, -1, -1)[:8]:
+        is_apart = above[at][0] + 1 < above[at + 1][0]
+        if is_apart and (
+            len(above[at][1]) < max(width, 3) or max(map(score, block))[:2] > (True, 0)
+        ):
+            break
+        block.append(at)
     best = max(block, key=score)
     if len(above[best][1]) == 1 and (width > 2 or (width == 2 and not role(above[best][1][0]))):
         return None, []  # A title over a table that has no header.
     return best, [above[at][1] for at in block if at != best and len(above[at][1]) > 1]
 
 
-def _are_units(rows: list[Row]) -> bool:
-    return all(
-        re.fullmatch(r"[(\[].*[)\]]|[A-Z]{3}|%", "".join(cells).strip()) for _, cells in rows
-    )
+def _name_of_one_column(above: list[Row]) -> int:
+    """The lowest row that follows a title or a gap. Any text under that is a faulty value."""
+    at = len(above) - 1
+    while at and above[at - 1][0] + 1 == above[at][0]:
+        upper, lower = ("".join(above[row][1]).strip() for row in (at - 1, at))
+        is_name = not re.search(r"^[#(\[]|(?<!\w)\d|^[-+]?inf(inity)?$", lower, re.IGNORECASE)
+        if is_name and (role(lower) or " " in upper):
+            break
+        at -= 1
+    return at
+
+
+def _describe_columns(rows: list[Row], width: int) -> bool:
+    """Whether the rows under the names hold units or tickers, and not damaged data."""
+    texts = ["".join(cells).strip() for _, cells in rows]
+    if width == 1:
+        return all(re.fullmatch(r"[(\[].*[)\]]|[A-Z]{3}|%", text) for text in texts)
+    return not any(re.search(r"\d", cells[0]) for _, cells in rows)
+
+
+def _index_name(rows: list[Row]) -> str | None:
+    """Under several header rows, pandas gives the dates' name a row of its own."""
+    names = [cells[0].strip() for _, cells in rows if is_blank(cells[1:])]
+    return next((name for name in names if role(name) in CALENDAR), None)
 
 
 def _align(headings: list[str], body: list[Row], width: int, grid: Grid) -> list[str]:
@@ -170,6 +210,14 @@ def _align(headings: list[str], body: list[Row], width: int, grid: Grid) -> list
     if not headings or grid.separator is None:
         return headings + [""] * (width - len(headings))
     line, cells = next(row for row in body if len(row[1]) >= width)
+    if len(headings) > max(len(row) for _, row in body) and role(headings[-1]):
+        raise ValueError(
+            f"the header has {len(headings)} names but line {line} has {width} fields, and no row "
+            "has more. Correct the header, so that each name stands over its column."
+        )
+    spills = len(headings) == width > 2 and headings[-2] and not headings[-1]
+    if grid.separator == "," and spills and kind_of(",".join(cells[-2:])) == "number":
+        return headings[:-1]  # The row is then too long, and is refused as such.
     is_spaced = grid.separator.isspace()
     if is_spaced and len(headings) == width - 1 and cells[-1].strip():
         # R and pandas print no heading over the row labels.

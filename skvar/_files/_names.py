@@ -11,7 +11,12 @@ def fold(text: str) -> str:
     return "".join(char for char in letters if not unicodedata.combining(char))
 
 
+#: Every word below with its accents, which tell one code page from another.
+SPELLINGS: set[str] = set()
+
+
 def _set(text: str) -> frozenset[str]:
+    SPELLINGS.update(text.split())
     return frozenset(fold(text).split())
 
 
@@ -25,8 +30,8 @@ _ADJUSTED = _set(
 )
 _ADJUSTED_CLOSE = _set("adjclose closeadj adjustedclose 調整後終値 終値調整値")
 _PRICE = _set(
-    "price last pxlast lastprice settle settlement settlementprice nav kurs zuletzt letzter preis "
-    "cours dernier prix último precio preço prezzo koers laatste ostatnio senaste цена"
+    "price prc last pxlast lastprice settle settlement settlementprice nav kurs zuletzt letzter "
+    "preis cours dernier prix último precio preço prezzo koers laatste ostatnio senaste цена"
 )
 _OUTCOME = _set("return returns ret loss losses rendite rendement")
 _OTHER = _set(

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 from functools import lru_cache
+from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -101,7 +102,7 @@ def parse_numbers(cells: Cells, decimal: str | None, likely_decimal: str | None)
         for shape, rows in cells.groups()
         if (spelling := number_spelling(shape))
     ]
-    stored = np.fromiter((type(cell) is Stored for cell in cells.text), bool, len(cells))
+    stored = np.fromiter(map(isinstance, cells.text, repeat(Stored)), bool, len(cells))
     written = [(shape, spelling, rows[~stored[rows]]) for shape, spelling, rows in groups]
     mark = _choose_mark(
         cells, [group for group in written if len(group[2])], decimal, likely_decimal

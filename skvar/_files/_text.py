@@ -3,14 +3,14 @@
 import csv
 import re
 from collections.abc import Iterator, Sequence
-from itertools import islice
+from itertools import islice, repeat
 from statistics import mode
 
 from skvar._files._cells import quoted
 from skvar._files._grid import SAMPLE_ROWS, Grid, Row, is_blank, kind_of
 
 _WIDE_GAPS, _SPACES, _ONE_COLUMN = "  ", " ", "\n"
-_CANDIDATES = ("\t", ";", "|", ",", _WIDE_GAPS, _SPACES)
+_CANDIDATES = ("\t", ";", "|", ",", _SPACES, _WIDE_GAPS)
 _TIME = r"(?: \d\d?:\d\d\S*(?: [AP]M)?)?"
 # A word, or one of the few things that have a space inside and still make one cell.
 _WORD = re.compile(
@@ -18,6 +18,7 @@ _WORD = re.compile(
     rf"|(?i:adj\S* close\S*)|[^ \t]+{_TIME}(?: (?:%|\([^\d)]*\))(?!\S))?)"
 )
 _WIDE_GAP = re.compile(r"[ \t]{2,}|\t")
+_QUOTED_OPEN_NUMBER = re.compile(r'"[^"\d,\n]{0,6}\d{1,3}[.,]\d{3}[^"\d,\n]{0,6}"')
 # Code fences, and the rules that people draw under a header.
 _DECORATION = re.compile(r"\s*(?:```\w*|[-=+|: ]*[-=]{4}[-=+|: ]*|\|[-:| ]*---[-:| ]*)\s*")
 
@@ -32,11 +33,12 @@ def text_grid(lines: list[str], separator: str | None, decimal: str | None) -> G
     head = lines[:SAMPLE_ROWS]
     chosen = separator or _detect_separator(head, decimal)
     if separator == _SPACES:
-        chosen = max((_WIDE_GAPS, _SPACES), key=lambda gap: _fit(head, gap))
-    # Where commas part bare numbers, nobody writes a point between thousands.
-    is_bare = chosen == "," and not any(re.search(r'"[^",]*\d\.\d{3}\D*?"', x) for x in head)
+        chosen = max((_SPACES, _WIDE_GAPS), key=lambda gap: _fit(head, gap))
+    quoted_lines = [line for line in lines if '"' in line]
+    # Where commas part the columns, a number outside quotation marks can only have a decimal point.
+    is_bare = chosen == "," and not _QUOTED_OPEN_NUMBER.search("\n".join(quoted_lines))
     return Grid(
-        rows=lambda start, _: _split(lines, chosen, start),
+        rows=lambda start, _: _split(lines, chosen, start, bool(quoted_lines)),
         unit="line",
         separator=chosen,
         likely_decimal="." if is_bare else None,
@@ -44,22 +46,23 @@ def text_grid(lines: list[str], separator: str | None, decimal: str | None) -> G
     )
 
 
-def _split(lines: list[str], separator: str, start: int) -> Iterator[Row]:
+def _split(lines: list[str], separator: str, start: int, has_quotes: bool) -> Iterator[Row]:
     rest = islice(lines, start - 1, None)
+    rows: Iterator[list[str]]
     if separator == _SPACES:
-        for number, line in enumerate(rest, start):
-            yield number, [inner or word for inner, word in _WORD.findall(line.strip())]
+        rows = ([inner or word for inner, word in _WORD.findall(line.strip())] for line in rest)
     elif separator == _WIDE_GAPS:
-        for number, line in enumerate(rest, start):
-            yield number, [cell.strip('"') for cell in _WIDE_GAP.split(line.strip())]
+        rows = ([cell.strip('"') for cell in _WIDE_GAP.split(line.strip())] for line in rest)
     elif separator == _ONE_COLUMN:
-        for number, line in enumerate(rest, start):
-            yield number, [line.strip().strip('"')]
+        rows = ([line.strip().strip('"')] for line in rest)
+    elif has_quotes:
+        return _split_quoted(lines, separator, start)
     else:
-        yield from _split_delimited(lines, separator, start)
+        rows = map(str.split, rest, repeat(separator))
+    return enumerate(rows, start)
 
 
-def _split_delimited(lines: list[str], separator: str, start: int) -> Iterator[Row]:
+def _split_quoted(lines: list[str], separator: str, start: int) -> Iterator[Row]:
     reader = csv.reader(islice(lines, start - 1, None), delimiter=separator, skipinitialspace=True)
     number, last = start, len(lines)
     try:
@@ -94,7 +97,7 @@ def _sample(head: list[str], separator: str) -> list[Sequence[str]]:
     """Split each line on its own, so that one stray quotation mark spoils only its line."""
     rows = []
     for line in head[:300]:
-        cells = next(_split([line[:50_000].replace("\n", "")], separator, 1))[1]
+        cells = next(_split([line[:50_000]], separator, 1, '"' in line))[1]
         if not is_blank(cells):
             rows.append(cells)
     return rows
@@ -109,6 +112,8 @@ def _fit(head: list[str], separator: str) -> tuple[float, bool]:
         clean = sum(
             n for n, cell in zip(digits, cells, strict=True) if n and kind_of(cell) != "text"
         )
+        if separator == _SPACES and digits.count(0) > 0.7 * len(cells):
+            continue  # A sentence that mentions a number.
         if sum(digits):
             shares.append(clean / sum(digits))
         if clean:
