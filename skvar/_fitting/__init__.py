@@ -1,0 +1,1 @@
+"""Likelihoods, filters and optimisers on plain arrays. All the compiled code is here."""

@@ -1,0 +1,77 @@
+"""Maximum likelihood for a generalized Pareto law with constant parameters.
+
+With tau = shape / scale, the best shape for a given tau is mean(log(1 + tau y)) (Grimshaw 1993),
+which leaves a search in one dimension.
+"""
+
+import math
+
+from skvar._fitting.compiled import kernel
+from skvar._typing import FloatArray
+
+#: Under -1 the likelihood is unbounded. Over 10, ties alone can make it so.
+SHAPE_RANGE = (-1.0, 10.0)
+
+
+@kernel
+def _profile(y: FloatArray, largest: float, v: float) -> tuple[float, float, float]:
+    """Shape, scale and the slope of the profile likelihood at tau = expm1(v), for y / largest."""
+    tau = math.expm1(v)
+    scale = d_scale = d_shape = 0.0
+    if abs(tau) < 1e-3:
+        # A series keeps this exact as the shape tends to 0.
+        for i in range(y.size):
+            x = y[i] / largest
+            u = tau * x
+            scale += x * (1 - u * (1 / 2 - u * (1 / 3 - u * (1 / 4 - u / 5))))
+            d_scale -= x * x * (1 / 2 - u * (2 / 3 - u * (3 / 4 - u * 4 / 5)))
+            d_shape += x / (1 + u)
+    else:
+        product, factor = 1.0, tau / largest
+        for i in range(y.size):
+            term = 1 + factor * y[i]
+            d_shape += y[i] / term
+            product *= term
+            if not 1e-150 < product < 1e150:
+                scale += math.log(product)
+                product = 1.0
+        scale = (scale + math.log(product)) / tau
+        d_shape /= largest
+        d_scale = (d_shape - scale) / tau
+    return tau * scale / y.size, scale / y.size, -d_scale / scale - d_shape / y.size
+
+
+@kernel
+def fit(y: FloatArray) -> tuple[float, float, float]:
+    """Shape, scale and log-likelihood for positive excesses."""
+    largest = 0.0
+    for i in range(y.size):
+        largest = max(largest, y[i])
+    # The uniform law on (0, largest) is the best fit with a shape of -1.
+    best_shape, best_scale, best = -1.0, 1.0, 0.0
+    left, rising = 0.0, 0.0
+    v = -min(4 + 2 * math.log(y.size), 30.0)
+    while v < 300:
+        shape, scale, slope = _profile(y, largest, v)
+        at_end = shape > SHAPE_RANGE[1]
+        if rising > 0 and (slope <= 0 or at_end):
+            # Regula falsi on the slope, Illinois variant.
+            a, f_a, b, f_b = left, rising, v, slope
+            for _ in range(60 if slope < 0 else 0):
+                c = b - f_b * (b - a) / (f_b - f_a)
+                shape, scale, f_c = _profile(y, largest, c)
+                if f_c == 0 or abs(c - b) < 1e-11:
+                    break
+                if f_c * f_b < 0:
+                    a, f_a = b, f_b
+                else:
+                    f_a /= 2
+                b, f_b = c, f_c
+            value = -math.log(scale) - 1 - shape
+            if value > best and shape > -1:
+                best_shape, best_scale, best = shape, scale, value
+        if at_end:
+            break
+        left, rising = v, slope
+        v += 0.7 + 0.15 * max(v, 0.0)
+    return best_shape, best_scale * largest, y.size * (best - math.log(largest))

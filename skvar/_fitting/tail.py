@@ -1,0 +1,92 @@
+"""Splitting a sample into its body and its tail, and estimates from the largest values."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from skvar._fitting import gpd
+from skvar._typing import FloatArray
+
+#: With fewer exceedances than this, an estimate of the shape is noise.
+LEAST_FOR_SHAPE = 10
+
+
+def tail_count(tail_size: float, n: int) -> int:
+    """The number of rows that a count or a fraction asks for."""
+    if isinstance(tail_size, int | np.integer):
+        if tail_size >= n:
+            raise ValueError(
+                f"tail_size={tail_size} leaves no threshold among {n} rows. "
+                "Lower it, or give it as a fraction."
+            )
+        return int(tail_size)
+    # The margin keeps 0.29 * 100 = 28.999... at 29.
+    return min(max(int(tail_size * n + 1e-9), 1), n - 1)
+
+
+def threshold_below(ordered: FloatArray, count: int) -> float:
+    """The next value down from the `count` largest. Values equal but for rounding are ties."""
+    threshold = float(ordered[-count - 1])
+    return float(ordered[ordered.searchsorted(threshold + 1e-13 * abs(threshold), "right") - 1])
+
+
+def exceedances(ordered: FloatArray, threshold: float) -> FloatArray:
+    return ordered[ordered.searchsorted(threshold, "right") :]
+
+
+def fit_excesses(excesses: FloatArray) -> tuple[float, float]:
+    """Shape and scale of a GPD, which few excesses make exponential, and none a point mass."""
+    if excesses.size < LEAST_FOR_SHAPE:
+        return 0.0, float(excesses.mean()) if excesses.size else 0.0
+    return gpd.fit(excesses)[:2]
+
+
+class Tail(NamedTuple):
+    """The arguments of a GPD that is one tail of a law."""
+
+    threshold: float
+    scale: float
+    shape: float
+    rate: float
+
+
+def fit_tail(ordered: FloatArray, count: int) -> Tail:
+    """A GPD for the `count` largest of a sorted sample."""
+    threshold = threshold_below(ordered, count)
+    excesses = exceedances(ordered, threshold) - threshold
+    shape, scale = fit_excesses(excesses)
+    return Tail(threshold, scale, shape, (excesses.size or count) / ordered.size)
+
+
+class TailIndex(NamedTuple):
+    shape: float
+    scale: float
+    std_error: float
+
+
+def hill(largest: FloatArray, threshold: float) -> TailIndex:
+    """Hill (1975), with the scale of the Pareto tail."""
+    shape = float(np.log(largest / threshold).mean())
+    return TailIndex(shape, shape * threshold, shape / math.sqrt(largest.size))
+
+
+def moment(largest: FloatArray, threshold: float) -> TailIndex:
+    """Dekkers, Einmahl and de Haan (1989). The largest values must not all be equal."""
+    logs = np.log(largest / threshold)
+    first, second = float(logs.mean()), float(np.mean(logs**2))
+    negative_part = 1 - 0.5 / (1 - first**2 / second)
+    xi = first + negative_part
+    variance = 1 + xi**2
+    if xi < 0:
+        variance = (1 - xi) ** 2 * (1 - 2 * xi) * (1 - xi + 6 * xi**2) / (1 - 3 * xi) / (1 - 4 * xi)
+    return TailIndex(xi, threshold * first * (1 - negative_part), math.sqrt(variance / logs.size))
+
+
+def pickands(first: float, second: float, fourth: float, count: int) -> TailIndex:
+    """Pickands (1975), from the values ranked `count`, twice that and four times that."""
+    xi = math.log2((first - second) / (second - fourth))
+    scale = (first - second) / -special.boxcox(0.5, xi)
+    deviation = math.sqrt(2 ** (2 * xi + 1) + 1) / (2 * special.boxcox(2, xi) * math.log(2))
+    return TailIndex(xi, float(scale), float(deviation) / math.sqrt(count))

@@ -1,0 +1,138 @@
+"""Laws made of other laws."""
+
+from typing import Any
+
+import numpy as np
+
+from skvar._typing import FloatArray
+from skvar.distributions._distribution import EDGE, Distribution, as_parameter
+from skvar.distributions._empirical import Empirical
+from skvar.distributions._parametric import Normal
+
+
+class QuantileAverage(Distribution):
+    """The law whose quantiles, and so whose ES, are the weighted mean of its members'."""
+
+    def __init__(self, members: list[Distribution], weights: FloatArray) -> None:
+        self.parts = [(w, law) for w, law in zip(weights, members, strict=True) if w > 0]
+
+    def _quantile(self, q: FloatArray) -> Any:
+        return sum(weight * law._quantile(q) for weight, law in self.parts)
+
+    def _es(self, q: FloatArray) -> Any:
+        return sum(weight * law._es(q) for weight, law in self.parts)
+
+    def _tail_shape(self) -> Any:
+        return np.fmax.reduce(np.broadcast_arrays(*(law._tail_shape() for _, law in self.parts)))
+
+    def _volatility(self) -> Any:
+        return sum(weight * law._volatility() for weight, law in self.parts)
+
+
+class Releveled(Distribution):
+    """`base` with the tail probability p read as `ratio` times p, all along the upper tail.
+
+    From the level `joint` down, levels are mapped linearly, so that the result is a whole law.
+    """
+
+    def __init__(self, base: Distribution, ratio: FloatArray, joint: float) -> None:
+        self.base, self.ratio, self.joint = base, as_parameter(ratio), joint
+        self.slope = (1 - self.ratio * (1 - joint)) / joint
+
+    def _level(self, q: FloatArray) -> FloatArray:
+        level = np.where(q >= self.joint, 1 - self.ratio * (1 - q), self.slope * q)
+        return np.clip(level, EDGE, 1 - EDGE)
+
+    def _quantile(self, q: FloatArray) -> FloatArray:
+        return self.base._quantile(self._level(q))
+
+    def _es(self, q: FloatArray) -> FloatArray:
+        level, joint = self._level(q), self._level(np.full(1, self.joint))
+        own, top = self.base._es(level), self.base._es(joint)
+        between = ((1 - level) * own - (1 - joint) * top) / self.slope
+        whole = ((1 - self.joint) * top + between) / (1 - q)
+        return np.where((q >= self.joint) | np.isinf(own), own, whole)
+
+    def _sf(self, x: FloatArray) -> FloatArray:
+        beyond = self.base._sf(x)
+        tail = beyond / self.ratio
+        return np.where(tail <= 1 - self.joint, tail, 1 - (1 - beyond) / self.slope)
+
+    def _cdf(self, x: FloatArray) -> FloatArray:
+        return 1 - self._sf(x)
+
+    def _pdf(self, x: FloatArray) -> FloatArray:
+        return self.base._pdf(x) / np.where(self._cdf(x) >= self.joint, self.ratio, self.slope)
+
+    def _tail_shape(self) -> Any:
+        return self.base._tail_shape()
+
+    def _volatility(self) -> Any:
+        return self.base._volatility()
+
+
+class ForRows(Distribution):
+    """A model's forecast, shaped for the rows that were asked about (None: the next period)."""
+
+    def __init__(self, law: Distribution, n_rows: int | None) -> None:
+        self.law, self.n_rows = law, n_rows
+
+    def __repr__(self) -> str:
+        rows = "the next period" if self.n_rows is None else f"{self.n_rows} rows"
+        return f"<forecast distribution of {rows}>"
+
+    def _rows(self) -> tuple[int, ...]:
+        return () if self.n_rows is None else (self.n_rows,)
+
+    def _quantile(self, q: FloatArray) -> FloatArray:
+        return self.law._quantile(q)
+
+    def _es(self, q: FloatArray) -> FloatArray:
+        return self.law._es(q)
+
+    def _cdf(self, x: FloatArray) -> FloatArray:
+        return self.law._cdf(x)
+
+    def _sf(self, x: FloatArray) -> FloatArray:
+        return self.law._sf(x)
+
+    def _pdf(self, x: FloatArray) -> FloatArray:
+        return self.law._pdf(x)
+
+    def _draw(self, rng: np.random.Generator, size: tuple[int, ...]) -> FloatArray:
+        return self.law._draw(rng, size)
+
+    def _tail_shape(self) -> Any:
+        return self.law._tail_shape()
+
+    def _volatility(self) -> Any:
+        return self.law._volatility()
+
+
+def stack(laws: list[Distribution]) -> Distribution | None:
+    """One law with a row for each of these laws of one row, or None if they differ in form."""
+    kind = type(laws[0])
+    if any(type(law) is not kind for law in laws):
+        return None
+    if kind is Normal:
+        return laws[0]
+    if kind is Empirical:
+        samples: list[Any] = laws
+        if len({(law.values.shape, law.interpolation) for law in samples}) > 1:
+            return None
+        values = np.array([law.values for law in samples]).reshape(len(laws), -1)
+        return Empirical._of_sorted(values, samples[0].interpolation)
+    if not vars(kind).get("_fields"):
+        return None
+    stacked = object.__new__(kind)
+    for name in kind._fields:
+        parts = [getattr(law, name) for law in laws]
+        field: Any
+        if isinstance(parts[0], Distribution):
+            field = stack(parts)
+            if field is None:
+                return None
+        else:
+            field = np.array([part if isinstance(part, float) else part.item() for part in parts])
+        setattr(stacked, name, field)
+    return stacked

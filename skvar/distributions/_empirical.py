@@ -1,0 +1,175 @@
+"""The law of a sample."""
+
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from skvar._public import public
+from skvar._typing import FloatArray, IntArray
+from skvar.distributions._distribution import Distribution
+
+#: Hyndman and Fan's alpha and beta for each of numpy's continuous methods.
+_CONTINUOUS = {
+    "linear": (1.0, 1.0),
+    "interpolated_inverted_cdf": (0.0, 1.0),
+    "hazen": (0.5, 0.5),
+    "weibull": (0.0, 0.0),
+    "median_unbiased": (1 / 3, 1 / 3),
+    "normal_unbiased": (3 / 8, 3 / 8),
+}
+#: Each stepped method rounds the position that a continuous one gives.
+_STEPPED = {
+    "inverted_cdf": ((0.0, 1.0), np.ceil),
+    "averaged_inverted_cdf": ((0.0, 1.0), lambda at: (np.ceil(at) + np.floor(at) + 1) / 2),
+    "closest_observation": ((0.0, 1.0), lambda at: np.rint(at + 1) - 1),
+    "lower": ((1.0, 1.0), np.floor),
+    "higher": ((1.0, 1.0), np.ceil),
+    "nearest": ((1.0, 1.0), np.rint),
+    "midpoint": ((1.0, 1.0), lambda at: (np.floor(at) + np.ceil(at)) / 2),
+}
+INTERPOLATIONS = (*_CONTINUOUS, *_STEPPED)
+#: Tsay's equation 7.12: the i-th smallest of n values is the quantile at i / n.
+TSAY = "interpolated_inverted_cdf"
+
+
+@public("skvar.distributions")
+class Empirical(Distribution):
+    """The law of a sample.
+
+    Its ES is the mean of the observations ranked above the quantile, as in Tsay's section 7.4.
+    That is the mean of the quantiles above q to within the weight of one observation.
+
+    Parameters
+    ----------
+    values : array-like of shape (n_values,) or (n_rows, n_values)
+        The sample, or one for each row.
+    interpolation : str, default="interpolated_inverted_cdf"
+        Any method of `numpy.quantile`.
+
+    Examples
+    --------
+    >>> from skvar.distributions import Empirical
+    >>> law = Empirical(range(1, 101))
+    >>> law.quantile(0.95), law.es(0.95)
+    (95.0, 98.0)
+    """
+
+    _fields = ("values", "interpolation")
+
+    def __init__(self, values: ArrayLike, interpolation: str = TSAY) -> None:
+        if interpolation not in INTERPOLATIONS:
+            raise ValueError(f"interpolation={interpolation!r} is not one of {INTERPOLATIONS}.")
+        self.values = np.sort(np.asarray(values, dtype=float), axis=-1)
+        self.interpolation = interpolation
+
+    @classmethod
+    def _of_sorted(cls, values: FloatArray, interpolation: str = TSAY) -> Self:
+        law = cls.__new__(cls)
+        law.values, law.interpolation = values, interpolation
+        return law
+
+    def _pick(self, table: FloatArray, index: IntArray) -> FloatArray:
+        index = np.clip(index, 0, table.shape[-1] - 1)
+        return table[index] if table.ndim == 1 else table[np.arange(len(table)), index]
+
+    def _grid(self) -> tuple[float, float]:
+        """Level q falls at position ``slope * q + offset`` among the sorted values."""
+        alpha, beta = _CONTINUOUS.get(self.interpolation) or _STEPPED[self.interpolation][0]
+        return self.values.shape[-1] + 1 - alpha - beta, alpha - 1
+
+    def _position(self, q: FloatArray) -> FloatArray:
+        slope, offset = self._grid()
+        at = slope * q + offset
+        # 100 * 0.95 must be 95 exactly, whichever way it was rounded.
+        nearest = np.rint(2 * at) / 2
+        at = np.where(np.abs(at - nearest) < 1e-14 * slope, nearest, at)
+        if self.interpolation in _STEPPED:
+            at = _STEPPED[self.interpolation][1](at)
+        return np.clip(at, 0, self.values.shape[-1] - 1)
+
+    def _quantile(self, q: FloatArray) -> FloatArray:
+        at = self._position(q)
+        index = at.astype(np.int64)
+        low = self._pick(self.values, index)
+        return low + (at - index) * (self._pick(self.values, index + 1) - low)
+
+    def _sum_from(self, index: IntArray) -> FloatArray:
+        first = int(np.clip(index.min(), 0, self.values.shape[-1] - 1))
+        sums = np.cumsum(self.values[..., first:][..., ::-1], axis=-1)[..., ::-1]
+        return self._pick(sums, index - first)
+
+    def _es(self, q: FloatArray) -> FloatArray:
+        n = self.values.shape[-1]
+        first = np.minimum(self._position(q).astype(np.int64) + 1, n - 1)
+        return self._sum_from(first) / (n - first)
+
+    def _integral(self, q: FloatArray) -> FloatArray:
+        """The integral of the quantile function from q to 1, for a continuous interpolation."""
+        (slope, offset), at = self._grid(), self._position(q)
+        index, last = at.astype(np.int64), self.values.shape[-1] - 1
+        low, smallest, largest = self._pick(self.values, index), *self.values.T[[0, -1]]
+        area = self._sum_from(index) - (low + largest) / 2
+        area -= (at - index) * (low + self._quantile(q)) / 2
+        area += smallest * np.maximum(-slope * q - offset, 0)
+        area += largest * (slope + offset - np.maximum(last, slope * q + offset))
+        return area / slope
+
+    def _count(self, x: FloatArray) -> IntArray:
+        """How many values are at most x."""
+        if self.values.ndim == 1:
+            return self.values.searchsorted(x, "right")
+        n = self.values.shape[-1]
+        count = np.zeros(np.broadcast_shapes(x.shape, self.values.shape[:1]), np.int64)
+        for bit in reversed(range(n.bit_length())):
+            trial = count + (1 << bit)
+            count = np.where((trial <= n) & (self._pick(self.values, trial - 1) <= x), trial, count)
+        return count
+
+    def _cdf(self, x: FloatArray) -> FloatArray:
+        count, n = self._count(x), self.values.shape[-1]
+        if self.interpolation in _STEPPED:
+            return count / n
+        low, high = self._pick(self.values, count - 1), self._pick(self.values, count)
+        slope, offset = self._grid()
+        between = (count - 1 + (x - low) / (high - low) - offset) / slope
+        return np.where(count == 0, 0.0, np.where(count == n, 1.0, between))
+
+    def _pdf(self, x: FloatArray) -> FloatArray:
+        count = self._count(x)
+        gap = self._pick(self.values, count) - self._pick(self.values, count - 1)
+        return np.where(gap > 0, 1 / (self._grid()[0] * gap), 0.0)
+
+
+class RollingEmpirical(Distribution):
+    """For each start, the law of the `window` values from there, sorted a few rows at a time."""
+
+    def __init__(self, series: FloatArray, starts: IntArray, window: int, method: str) -> None:
+        self.windows = np.lib.stride_tricks.sliding_window_view(series, window)
+        self.starts, self.method = starts, method
+
+    def _rows(self) -> tuple[int, ...]:
+        return (self.starts.size,)
+
+    def _each(self, name: str, at: FloatArray) -> FloatArray:
+        at = np.broadcast_to(at, np.broadcast_shapes(at.shape, self.starts.shape))
+        if self.starts.size == 1:
+            return getattr(Empirical(self.windows[self.starts[0]], self.method), name)(at)
+        out, step = np.empty(at.shape), max(1, 2**19 // self.windows.shape[1])
+        for first in range(0, self.starts.size, step):
+            part = slice(first, first + step)
+            law: Any = Empirical(self.windows[self.starts[part]], self.method)
+            out[..., part] = getattr(law, name)(at[..., part])
+        return out
+
+    def _quantile(self, q: FloatArray) -> FloatArray:
+        return self._each("_quantile", q)
+
+    def _es(self, q: FloatArray) -> FloatArray:
+        return self._each("_es", q)
+
+    def _cdf(self, x: FloatArray) -> FloatArray:
+        return self._each("_cdf", x)
+
+    def _pdf(self, x: FloatArray) -> FloatArray:
+        return self._each("_pdf", x)
