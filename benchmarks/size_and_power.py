@@ -1,6 +1,6 @@
 """How often each backtest rejects true and false models at a nominal 5%.
 
-    python benchmarks/size_and_power.py [--runs 2000] [--only size|power|overlap]
+    python benchmarks/size_and_power.py [--runs 4000] [--only size|power|overlap]
 
 Prints Markdown tables, and fails if a true model is rejected more than 6.5% of the time.
 """
@@ -74,7 +74,7 @@ def size(runs, rng):
 def power(runs, rng):
     columns = {}
     for days in DAYS:
-        loss, volatility = simulate_garch(HEAVY, runs // 4, days, rng)
+        loss, volatility = simulate_garch(HEAVY, runs // 8, days, rng)
         constant = np.quantile(loss, 0.975) / HEAVY.ppf(0.975)
         for name, scale, law in [
             ("low", 0.8 * volatility, HEAVY),
@@ -90,7 +90,7 @@ def overlap(runs, rng, horizon=10):
     columns = {}
     for days in DAYS:
         for q in LEVELS:
-            daily = rng.normal(size=(runs // 4, days + horizon - 1))
+            daily = rng.normal(size=(runs // 8, days + horizon - 1))
             loss = np.lib.stride_tricks.sliding_window_view(daily, horizon, axis=1).sum(axis=2)
             columns[f"{days}, {q}"] = rejections(forecast(loss, horizon**0.5, NORMAL, q, horizon))
     yield f"Size, overlapping {horizon}-day losses", columns
@@ -105,7 +105,7 @@ def show(title, table):
 def main():
     studies = {"size": size, "power": power, "overlap": overlap}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--runs", type=int, default=2000, help="a quarter for power and overlap")
+    parser.add_argument("--runs", type=int, default=4000, help="an eighth for power and overlap")
     parser.add_argument("--only", choices=studies)
     options = parser.parse_args()
     worst = 0.0

@@ -17,6 +17,9 @@ import pandas as pd
 _FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
 _MISSING = ["", "NA", "N/A", "n/a", "#N/A", "#N/A N/A", "#NA", "<NA>", "NULL", "null", "None"]
 _MISSING += ["NaN", "nan", "1.#IND", "1.#QNAN"]
+# From pandas 3.1 every float is read exactly, and asking for that warns.
+_PANDAS = tuple(int(part) for part in pd.__version__.split(".")[:2])
+_EXACT_FLOATS = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}
 
 
 def _as_value(text: str) -> Any:
@@ -128,11 +131,11 @@ def read_csv(path: str | os.PathLike[str], *, names: Collection[str] = ()) -> pd
     header = pd.read_csv(path, nrows=0).columns
     table = pd.read_csv(
         path,
-        dtype={name: "category" for name in header if name in names},
+        dtype={name: object for name in header if name in names},
         keep_default_na=False,
         na_values={name: [""] if name in names else _MISSING for name in header},
-        float_precision="round_trip",
         low_memory=False,
+        **_EXACT_FLOATS,
     )
     for name in header:
         if _may_hold_text(table[name]):

@@ -15,6 +15,7 @@ from skvar._backtesting._verdict import give_verdict
 from skvar._typing import FloatArray
 from skvar.metrics import RiskTestResult
 from skvar.metrics._coverage import BASEL_WINDOW
+from skvar.metrics._inputs import es_under_var
 
 _BRIEF = ["n", "hits", "expected", "p_binomial", "pinball", "fz0", "verdict"]
 _TESTS = [
@@ -42,7 +43,7 @@ def _if_complete(values: FloatArray) -> FloatArray | None:
 def _prepare_tests(group: Group, seed: int) -> Callable[[str], RiskTestResult]:
     """Give a function that makes each test once, and only when it is asked for."""
     var, q = (group.loss, group.var), group.q
-    es, pit = (*var, group.es), _if_complete(group.pit)
+    es, pit = (*var, group.es), _if_complete(np.clip(group.pit, 0, 1))
     volatility = group.volatility if (group.volatility > 0).all() else None
     exact: dict[str, Any] = {"horizon": group.horizon}
     drawn = exact | {"random_state": seed}
@@ -75,8 +76,11 @@ def _prepare_tests(group: Group, seed: int) -> Callable[[str], RiskTestResult]:
         if name in of_var:
             return of_var[name]()
         if name in of_es:
-            missing = _if_complete(group.es) is None
-            return RiskTestResult(reason="needs ES") if missing else of_es[name]()
+            if np.isnan(group.es).any():
+                return RiskTestResult(reason="needs ES")
+            if es_under_var(group.var, group.es).any():
+                return RiskTestResult(reason="ES under VaR")
+            return of_es[name]()
         if pit is None:
             return RiskTestResult(reason="needs pit")
         return metrics.du_escanciano_test(pit, q, **drawn)

@@ -8,7 +8,8 @@ import pandas as pd
 #: A CSV column for what the text of a time leaves out: the zone's name, or the kind of period.
 TIME_TYPE = "time_type"
 
-_PERIOD = re.compile(r"\d{4}(-\d\d|Q[1-4])|\d{4}-\d\d-\d\d/\d{4}-\d\d-\d\d")
+_PERIOD = re.compile(r"\d{4}(-\d\d|Q[1-4])")
+_WEEK = re.compile(r"\d{4}-\d\d-\d\d/\d{4}-\d\d-\d\d")
 _OFFSET = re.compile(r".*:\d\d(\.\d+)? ?(Z|[+-]\d\d(:?\d\d)?)")
 
 
@@ -24,6 +25,10 @@ def describe_time(time: pd.Series) -> str | None:
 
 def _parse(values: pd.Index, described: str | None) -> pd.Index:
     text = values.astype(str)
+    if _WEEK.fullmatch(text[0]):
+        # pandas takes the text of some weeks for a minute in a time zone.
+        ends = pd.to_datetime(text.str[-10:], format="ISO8601")
+        return ends.to_period(f"W-{ends[0].day_name()[:3].upper()}")
     if described is not None and described.startswith("period["):
         return pd.PeriodIndex(text, dtype=described)
     if _PERIOD.fullmatch(text[0]):
@@ -60,6 +65,8 @@ def in_usual_unit(time: pd.Series) -> pd.Series:
         return time
     unit = pd.to_datetime(["2000-01-01"], format="ISO8601").unit
     try:
-        return time if time.dt.unit == unit else time.dt.as_unit(unit, round_ok=False)
+        if time.dt.unit == unit:
+            return time
+        return pd.Series(time.array.as_unit(unit, round_ok=False), index=time.index)
     except (ValueError, OverflowError):
         return time

@@ -6,10 +6,12 @@ import numpy as np
 
 from skvar._backtesting._table import Group
 from skvar.metrics import RiskTestResult
+from skvar.metrics._inputs import es_under_var
 
 _LEVEL = 0.05
-# Each question's share of the level.
-_COUNT, _CLUSTERING, _ES_LOW, _ES_HIGH = 0.03, 0.01, 0.005, 0.005
+# Each question's share of the level. A count that fails only at the whole level is a doubt, so
+# faults and doubts together have a chance of at most 6.5%.
+_COUNT, _CLUSTERING, _ES_LOW, _ES_HIGH = 0.035, 0.005, 0.005, 0.005
 #: With fewer expected hits, a VaR that is hit twice too often passes most of the time.
 _LEAST_EXPECTED_HITS = 5
 
@@ -26,6 +28,8 @@ def _timing(group: Group) -> str:
 
 def _es_fault(group: Group, test: Callable[[str], RiskTestResult]) -> str | None:
     """What is wrong with ES: "" for nothing, and None if it cannot be tested."""
+    if es_under_var(group.var, group.es).any():
+        return "ES under VaR"
     hits = group.loss > group.var
     if not np.isfinite(group.es).all() or not hits.any():
         return None

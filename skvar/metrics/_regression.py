@@ -9,7 +9,13 @@ from scipy import sparse, special
 from skvar._typing import BoolArray, Data, FloatArray, IntArray, Seed
 from skvar.metrics._inputs import check_count, check_labels, check_var, find_hits, tail_probability
 from skvar.metrics._results import RiskTestResult, without_overlap
-from skvar.metrics._simulation import Block, plan_blocks, simulate_hits, simulated_pvalue
+from skvar.metrics._simulation import (
+    Block,
+    on_same_side,
+    plan_blocks,
+    simulate_hits,
+    simulated_pvalue,
+)
 
 #: Paths with more expected hits than this are too large to keep.
 _MOST_CACHED_HITS = 250
@@ -86,15 +92,19 @@ def _statistic(fit: _Fit, rows: int, p: float, f_test: bool) -> FloatArray:
     return np.where(fit.hits > 0, ratio, np.nan)
 
 
-def _null(basis: FloatArray, p: float, f_test: bool, block: Block) -> FloatArray:
+def _null(basis: FloatArray, p: float, f_test: bool, many: bool, block: Block) -> FloatArray:
     n, lags = len(basis), basis.shape[1] - 1
     simulate = _simulated_paths if n * p <= _MOST_CACHED_HITS else _simulated_paths.__wrapped__
-    return _statistic(_regress(simulate(n, p, lags, block), basis, p), n - lags, p, f_test)
+    fit = _regress(simulate(n, p, lags, block), basis, p)
+    statistics = _statistic(fit, n - lags, p, f_test)
+    return on_same_side(statistics, fit.hits, (n - lags) * p, many) if f_test else statistics
 
 
 @lru_cache(maxsize=4096)
-def _null_of_lags_alone(n: int, lags: int, p: float, f_test: bool, block: Block) -> FloatArray:
-    return _null(_shifted_basis(np.empty((n, 0)), lags), p, f_test, block)
+def _null_of_lags_alone(
+    n: int, lags: int, p: float, f_test: bool, many: bool, block: Block
+) -> FloatArray:
+    return _null(_shifted_basis(np.empty((n, 0)), lags), p, f_test, many, block)
 
 
 def _test(
@@ -108,10 +118,11 @@ def _test(
     observed, rank = float(_statistic(fit, n - lags, p, f_test)[0]), int(fit.rank[0])
     if np.isnan(observed):
         return RiskTestResult(reason="needs a hit")
+    many = bool(fit.hits[0] > (n - lags) * p)
     if basis.shape[2] == 1:
-        null = partial(_null_of_lags_alone, n, lags, p, f_test)
+        null = partial(_null_of_lags_alone, n, lags, p, f_test, many)
     else:
-        null = partial(_null, basis, p, f_test)
+        null = partial(_null, basis, p, f_test, many)
     if f_test:
         asymptotic = special.fdtrc(rank, n - lags - rank, observed)
     else:
@@ -154,7 +165,8 @@ def regression_test(
 
     Hits are regressed on a constant, their own lags and the variables. The hypothesis is that the
     constant is ``1 - q`` and all slopes are zero. The p-value comes from simulating independent
-    hits beside the variables as they were.
+    hits beside the variables as they were, among draws whose count of hits is on the same side of
+    the expected count.
 
     Parameters
     ----------

@@ -8,7 +8,7 @@ from scipy import special
 from skvar._typing import Data, FloatArray, Seed
 from skvar.metrics._inputs import as_forecast, check_es, check_pit, refuse, tail_probability
 from skvar.metrics._results import RiskTestResult, without_overlap
-from skvar.metrics._simulation import Block, plan_blocks, simulated_pvalue
+from skvar.metrics._simulation import Block, on_same_side, plan_blocks, simulated_pvalue
 from skvar.metrics._tail import implied_shape, unit_excess
 
 #: Stands for a tail that is not known: a little heavier than Student's t with 3 degrees of freedom.
@@ -109,13 +109,13 @@ def _wald(n: int, p: float, hits: Data, total: Data, squares: Data) -> FloatArra
 
 
 @lru_cache(maxsize=4096)
-def _wald_null(n: int, p: float, shape: float, block: Block) -> FloatArray:
+def _wald_null(n: int, p: float, shape: float, many: bool, block: Block) -> FloatArray:
     rng = block.generator()
     hits = rng.binomial(n, p, block.size)
     path = np.repeat(np.arange(block.size), hits)
     excess = unit_excess(rng.standard_exponential(len(path)), shape)
     total, squares = (np.bincount(path, excess**power, block.size) for power in (1, 2))
-    return _wald(n, p, hits, total, squares)
+    return on_same_side(_wald(n, p, hits, total, squares), hits, n * p, many)
 
 
 def nolde_ziegel_test(
@@ -133,7 +133,8 @@ def nolde_ziegel_test(
 
     With ``p = 1 - q``, it is a Wald test that ``p - hit`` and ``var - es + max(loss - var, 0) / p``
     have mean zero. The second is divided by ``es - var``, so that calm and wild days count alike.
-    The p-value is simulated from a generalized Pareto tail with each row's VaR and ES.
+    The p-value is simulated from a generalized Pareto tail with each row's VaR and ES, among draws
+    whose count of hits is on the same side of the expected count.
 
     Parameters
     ----------
@@ -175,8 +176,9 @@ def nolde_ziegel_test(
 
     def test(rows: slice) -> RiskTestResult:
         part = excess[rows]
-        observed = float(_wald(len(part), p, np.count_nonzero(part), part.sum(), part @ part))
-        null = partial(_wald_null, len(part), p, _CAUTIOUS_SHAPE if shape is None else shape)
+        n, k = len(part), int(np.count_nonzero(part))
+        observed = float(_wald(n, p, k, part.sum(), part @ part))
+        null = partial(_wald_null, n, p, _CAUTIOUS_SHAPE if shape is None else shape, k > n * p)
         pvalue = simulated_pvalue(observed, null, blocks)
         return RiskTestResult(observed, pvalue, float(special.chdtrc(2, observed)))
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skvar._typing import FloatArray, IntArray, Seed
+from skvar._typing import Data, FloatArray, IntArray, Seed
 from skvar.metrics._inputs import check_count
 
 BLOCK_SIZE = 500
@@ -66,6 +66,15 @@ def simulated_pvalue(
         if extremes >= _ENOUGH_EXTREMES:
             break
     return (extremes + 1) / (draws + 1)
+
+
+def on_same_side(statistics: FloatArray, hits: Data, expected: float, many: bool) -> FloatArray:
+    """Keep the draws that, like the data, have more hits than expected, or like it have not.
+
+    A statistic divided by a sample variance is huge when hits are few. Among all draws those would
+    fill the whole rejection region, and too many hits would pass.
+    """
+    return np.where((hits > expected) == many, statistics, np.nan)
 
 
 def simulate_hits(n: int, p: float, block: Block) -> tuple[IntArray, IntArray]:
