@@ -1,6 +1,6 @@
 """How often each backtest rejects true and false models at a nominal 5%.
 
-    python benchmarks/size_and_power.py [--runs 4000] [--only size|power|overlap]
+    python benchmarks/size_and_power.py [--runs 4000] [--only size|power|overlap|comparison]
 
 Prints Markdown tables, and fails if a true model is rejected more than 6.5% of the time.
 """
@@ -96,6 +96,20 @@ def overlap(runs, rng, horizon=10):
     yield f"Size, overlapping {horizon}-day losses", columns
 
 
+def comparison(runs, rng):
+    """Two models that are equally good: each misjudges every day's volatility by about 20%."""
+    columns = {}
+    for days in DAYS:
+        for q in LEVELS:
+            loss, volatility = simulate_garch(HEAVY, runs // 8, days, rng)
+            errors = np.exp(0.2 * rng.normal(size=(2, *loss.shape)))
+            models = [forecast(loss, volatility * error, HEAVY, q) for error in errors]
+            table = BacktestResult(pd.concat(models, keys="ab", names=["model"])).compare()
+            rejected = table.loc[table["rank"] == 2, ["p_dm", "p_mcs"]] <= 0.05
+            columns[f"{days}, {q}"] = 100 * rejected.mean()
+    yield "Size of the comparison by FZ0", columns
+
+
 def show(title, table):
     print(f"\n{title}\n\n| Test | {' | '.join(table)} |\n|---|{'--:|' * table.shape[1]}")
     for name, row in table.iterrows():
@@ -103,9 +117,9 @@ def show(title, table):
 
 
 def main():
-    studies = {"size": size, "power": power, "overlap": overlap}
+    studies = {"size": size, "power": power, "overlap": overlap, "comparison": comparison}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--runs", type=int, default=4000, help="an eighth for power and overlap")
+    parser.add_argument("--runs", type=int, default=4000, help="for size; an eighth for the rest")
     parser.add_argument("--only", choices=studies)
     options = parser.parse_args()
     worst = 0.0

@@ -110,7 +110,8 @@ def _compare_groups(
     groups: list[Group], ranks: IntArray, score: str, level: float, seed: int
 ) -> list[dict[str, Any]]:
     shared = reduce(np.intersect1d, (ranks[group.rows] for group in groups))
-    n, rows = len(shared), []
+    n = len(shared)
+    rows: list[dict[str, Any]] = []
     for group in groups:
         common = _on_rows(group, np.isin(ranks[group.rows], shared))
         scores, fault = score_rows(common, score)
@@ -121,7 +122,7 @@ def _compare_groups(
             notes.append(f"{count_rows(len(group.rows) - n)} left out")
         if n and too_little_data(n, group.q, group.horizon):
             notes.append("too little data")
-        row = {"series": group.series, "q": group.q, "model": group.model, "n": n}
+        row: dict[str, Any] = {"series": group.series, "q": group.q, "model": group.model, "n": n}
         rows.append(row | {score: mean_score(scores), "scores": scores, "notes": notes})
 
     rows = [rows[i] for i in np.argsort([row[score] for row in rows], kind="stable")]

@@ -9,11 +9,11 @@ _WIDTH = 110
 
 
 def _short(value: float) -> str:
-    return f"{value:.0f}" if 1e3 <= abs(value) < 1e9 else f"{value:.3g}"
+    return f"{value:.0f}" if 1e3 <= abs(value) < 1e9 else f"{value:.{4 if abs(value) >= 1 else 3}g}"
 
 
 class Table(pd.DataFrame):
-    """A data frame that prints every column, to three digits. Its values are not rounded.
+    """A data frame that prints every column, to a few digits. Its values are not rounded.
 
     Whatever is computed from it, or unpickled, is a plain data frame.
     """

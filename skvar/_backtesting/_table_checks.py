@@ -99,8 +99,8 @@ def _read_labels(table: pd.DataFrame) -> None:
     if "time" not in table:
         table["time"] = table.groupby(group_numbers(table)).cumcount()
     _refuse(table, table["time"].isna(), "time is missing", KEYS, "Give every row its time.")
-    described = table.pop(TIME_TYPE) if TIME_TYPE in table else ()
-    table["time"] = read_times(table["time"], str(described[0]) if len(described) else None)
+    described = next(iter(table.pop(TIME_TYPE).astype(str)), None) if TIME_TYPE in table else None
+    table["time"] = read_times(table["time"], described)
     _refuse(table, table["time"].isna(), "time is missing", KEYS, "Give every row its time.")
 
 

@@ -36,10 +36,13 @@ class _Fit(NamedTuple):
 def _paths(path: IntArray, day: IntArray, size: int, n: int, lags: int) -> _Paths:
     """Hits are rare, so their products are counted from the pairs that lie close together."""
     position = path * n + day
+    close = position[1:][np.diff(position) <= lags]
     products = np.zeros((lags + 1, lags + 1, size))
     for gap in range(lags + 1):
-        paired = position[np.searchsorted(position, position - gap)] == position - gap
-        paths, days = path[paired], day[paired]
+        paths, days = path, day
+        if gap:
+            paired = position[np.searchsorted(position, close - gap)] == close - gap
+            paths, days = np.divmod(close[paired], n)
         for lag in range(lags + 1 - gap):
             inside = (days >= lags - lag) & (days < n - lag)
             counts = np.bincount(paths[inside], minlength=size)
