@@ -17,6 +17,7 @@ _WORD = re.compile(
     rf'"([^"]*)"|((?:^\d\d?\.? [^\W\d]{{3,9}}\.? |^[^\W\d]{{3,9}}\.? \d\d?, )\d{{4}}{_TIME}(?!\S)'
     rf"|(?i:adj\S* close\S*)|[^ \t]+{_TIME}(?: (?:%|\([^\d)]*\))(?!\S))?)"
 )
+_BARE_LINE = re.compile(r" *([-0-9./]+(?: [0-9]{2}:[0-9:]+)?)( [-+0-9., ]*)")
 _WIDE_GAP = re.compile(r"[ \t]{2,}|\t")
 _QUOTED_OPEN_NUMBER = re.compile(r'"[^"\d,\n]{0,6}\d{1,3}[.,]\d{3}[^"\d,\n]{0,6}"')
 # Code fences, and the rules that people draw under a header.
@@ -50,7 +51,7 @@ def _split(lines: list[str], separator: str, start: int, has_quotes: bool) -> It
     rest = islice(lines, start - 1, None)
     rows: Iterator[list[str]]
     if separator == _SPACES:
-        rows = ([inner or word for inner, word in _WORD.findall(line.strip())] for line in rest)
+        rows = map(_words, rest)
     elif separator == _WIDE_GAPS:
         rows = ([cell.strip('"') for cell in _WIDE_GAP.split(line.strip())] for line in rest)
     elif separator == _ONE_COLUMN:
@@ -60,6 +61,13 @@ def _split(lines: list[str], separator: str, start: int, has_quotes: bool) -> It
     else:
         rows = map(str.split, rest, repeat(separator))
     return enumerate(rows, start)
+
+
+def _words(line: str) -> list[str]:
+    # Most lines are a date, perhaps a time, and bare numbers, which need no pattern each.
+    if match := _BARE_LINE.fullmatch(line):
+        return [match[1], *match[2].split()]
+    return [inner or word for inner, word in _WORD.findall(line.strip())]
 
 
 def _split_quoted(lines: list[str], separator: str, start: int) -> Iterator[Row]:

@@ -103,6 +103,7 @@ def test_times_that_go_back_with_the_clocks_become_utc(read):
 def test_dates_in_several_columns_are_joined(read):
     series = read("Date,Time,Close\n20240315,16:30,2.5\n20240315,9:30,1.5\n")
     assert series.index.tolist() == stamps("2024-03-15 09:30", "2024-03-15 16:30")
+    assert read("Date Close\n2024-03-15 09:30 1.5\n").index.tolist() == stamps("2024-03-15 09:30")
     assert read("Year,Month,Day,Rain\n2024,3,5,1.5\n").index.tolist() == stamps("2024-03-05")
     assert read("Year,Month,Rain\n2024,Mar,1.5\n").index.tolist() == stamps("2024-03-01")
 
