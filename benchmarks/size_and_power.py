@@ -104,7 +104,7 @@ def comparison(runs, rng):
             loss, volatility = simulate_garch(HEAVY, runs // 8, days, rng)
             errors = np.exp(0.2 * rng.normal(size=(2, *loss.shape)))
             models = [forecast(loss, volatility * error, HEAVY, q) for error in errors]
-            table = BacktestResult(pd.concat(models, keys="ab", names=["model"])).compare()
+            table = BacktestResult(pd.concat(models, keys=[0, 1], names=["model"])).compare()
             rejected = table.loc[table["rank"] == 2, ["p_dm", "p_mcs"]] <= 0.05
             columns[f"{days}, {q}"] = 100 * rejected.mean()
     yield "Size of the comparison by FZ0", columns

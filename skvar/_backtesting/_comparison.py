@@ -48,6 +48,11 @@ def _is_constant(difference: FloatArray, scores: FloatArray) -> bool:
     return bool(np.ptp(difference) <= 1e-10 * np.abs(scores).max())
 
 
+def _reach(n: int, horizon: int) -> int:
+    """Rows of dependence to allow for. Their weights fade, so they go well beyond the overlap."""
+    return int(np.ceil(n ** (1 / 3))) + 2 * (horizon - 1)
+
+
 def _diebold_mariano(scores: FloatArray, best: FloatArray, horizon: int) -> dict[str, float]:
     from statsmodels.stats.sandwich_covariance import S_hac_simple
     from statsmodels.tsa.stattools import diebold_mariano_test
@@ -56,18 +61,16 @@ def _diebold_mariano(scores: FloatArray, best: FloatArray, horizon: int) -> dict
     if _is_constant(difference, best):
         same = _is_constant(np.append(difference, 0), best)
         return {"std_error": 0.0, "p_dm": 1.0} if same else {}
-    # Newey and West's weights fade, so they must reach well beyond the overlap.
-    lags = int(np.ceil(n ** (1 / 3))) + 2 * (horizon - 1)
     result = diebold_mariano_test(
         np.zeros(n),
         scores,
         best,
-        lags=lags,
+        lags=_reach(n, horizon),
         criterion=lambda _, score: score,
         harvey_adj=True,
         horizon=horizon,
     )
-    variance = S_hac_simple(difference - difference.mean(), nlags=lags).item()
+    variance = S_hac_simple(difference - difference.mean(), nlags=_reach(n, horizon)).item()
     return {"std_error": float(np.sqrt(variance) / n), "p_dm": float(result.pvalue)}
 
 
@@ -83,8 +86,9 @@ def _confidence_set(scores: list[FloatArray], horizon: int, seed: int) -> list[f
     pvalues = {0: 1.0}
     if len(distinct) > 1:
         table = np.column_stack([scores[i] for i in distinct])
-        block = max(int(np.sqrt(len(table))), 2 * horizon)
-        procedure = MCS(table, size=0.05, reps=_REPLICATIONS, block_size=block, seed=seed)
+        # arch's default blocks are longer, and understate the variance of a year's mean.
+        block = _reach(len(table), horizon)
+        procedure = MCS(table, 0.05, _REPLICATIONS, block, bootstrap="circular", seed=seed)
         procedure.compute()
         pvalues = {distinct[i]: float(p) for i, p in procedure.pvalues["Pvalue"].items()}
     return [

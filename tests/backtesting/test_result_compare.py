@@ -32,7 +32,7 @@ def test_comparison_agrees_with_statsmodels_and_arch():
     assert table.loc["near", "difference"] == pytest.approx(fit.params[0])
     assert table.loc["near", "std_error"] == pytest.approx(fit.bse[0])
     assert table.loc["near", "p_dm"] == pytest.approx(fit.pvalues[0], abs=1e-3)
-    confidence_set = MCS(scores, 0.05, seed=0)
+    confidence_set = MCS(scores, 0.05, block_size=10, bootstrap="circular", seed=0)
     confidence_set.compute()
     assert table["p_mcs"].tolist() == confidence_set.pvalues["Pvalue"].sort_index().tolist()
 
