@@ -18,7 +18,9 @@ LOCATION, SCALE, SHAPE = 0, 1, 2
 
 
 @kernel
-def _terms(rows: FloatArray, predictors: FloatArray, first: FloatArray, second: FloatArray) -> float:
+def _terms(
+    rows: FloatArray, predictors: FloatArray, first: FloatArray, second: FloatArray
+) -> float:
     total = 0.0
     for t in range(rows.shape[1]):
         density, exposure = rows[1, t], rows[2, t]
@@ -49,7 +51,9 @@ def _terms(rows: FloatArray, predictors: FloatArray, first: FloatArray, second: 
         second[0, 0, t] = f_ww * w_m * w_m - f_w * xi * square * inverse * inverse
         second[0, 1, t] = second[1, 0, t] = f_ww * w_m * w_s + f_w * square * inverse
         second[1, 1, t] = f_ww * w_s * w_s + f_w * z * square
-        second[0, 2, t] = second[2, 0, t] = (f_ww * w_x + density) * w_m + f_w * z * square * inverse
+        second[0, 2, t] = second[2, 0, t] = (
+            f_ww * w_x + density
+        ) * w_m + f_w * z * square * inverse
         second[1, 2, t] = second[2, 1, t] = (f_ww * w_x + density) * w_s + f_w * z * z * square
         second[2, 2, t] = (f_ww * w_x + 2 * density) * w_x + f_w * z * z * z * l2
     return total

@@ -67,7 +67,9 @@ class Specification:
         self.pad = max(p, q, ma, 1)
         self.layout = np.array([p, self.sides, q, power, self.heavy, self.pad], np.int64)
         bounds = [(-np.inf, np.inf, 0.0)] * self.n_regressors
-        bounds += [(-0.9999 * math.comb(ma, j), 0.9999 * math.comb(ma, j), 0.0) for j in range(1, ma + 1)]
+        bounds += [
+            (-0.9999 * math.comb(ma, j), 0.9999 * math.comb(ma, j), 0.0) for j in range(1, ma + 1)
+        ]
         bounds += [(OMEGA_FLOOR, np.inf, 0.0)]
         bounds += [(0.0, np.inf, 1 / self.sides)] * (p * self.sides) + [(0.0, np.inf, 1.0)] * q
         if self.heavy:
@@ -75,6 +77,7 @@ class Specification:
             bounds += [(1 / (df or DF_RANGE[1]), 1 / (df or DF_RANGE[0]), 0.0), (-skew, skew, 0.0)]
         self.limits = np.ascontiguousarray(np.array(bounds).T)
         self.free = self.limits[0] < self.limits[1]
+        self.estimated = np.flatnonzero(self.free).tolist()
         self.least_rows = max(30, self.skip + 3 * self.size)
 
     def start(self, mean: FloatArray, omega: float, alpha: float, beta: float) -> FloatArray:
@@ -226,7 +229,9 @@ def fit(x: FloatArray, spec: Specification) -> Fit | None:
     return problem.at(best.theta, best.converged) if best.value < math.inf else None
 
 
-def _spare_starts(problem: Problem, level: float, thorough: bool, vary_mean: bool) -> list[FloatArray]:
+def _spare_starts(
+    problem: Problem, level: float, thorough: bool, vary_mean: bool
+) -> list[FloatArray]:
     spec = problem.spec
     pairs = _SPARE_STARTS if thorough else _SPARE_STARTS[:3]
     starts = []

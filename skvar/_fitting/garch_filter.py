@@ -25,6 +25,13 @@ class Recursion(NamedTuple):
     start: float
 
 
+def plain(omega: float, alpha: float, beta: float, power: int, start: float) -> Recursion:
+    """A symmetric recursion of order (1, 1), with a zero mean."""
+    none, (alphas, gammas, betas) = np.empty(0), np.array([[alpha], [0.0], [beta]])
+    lags = np.empty(0, np.int64)
+    return Recursion(0.0, lags, none, none, omega, alphas, gammas, betas, power, 0.0, start)
+
+
 @kernel
 def _filter(
     x: FloatArray,
@@ -142,9 +149,9 @@ def _simulate(
     return out
 
 
-def simulate(r: Recursion, past: Past, innovations: FloatArray) -> FloatArray:
-    """Paths, one a row of `innovations`, that carry on from the first row of `past`."""
-    memory = np.array([part[0] for part in past])
+def simulate(r: Recursion, past: Past, row: int, innovations: FloatArray) -> FloatArray:
+    """Paths, one a row of `innovations`, that carry on from a row of `past`."""
+    memory = np.array([part[row] for part in past])
     return _simulate(np.ascontiguousarray(innovations), memory, *r[:9])
 
 

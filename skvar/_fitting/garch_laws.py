@@ -119,5 +119,3 @@ def heavy_weights(
     hess[a, a] = law[3, 1] * logs + 2 * n_a * sum_a + big_n * sum_aa - n * law[3, 0]
     hess[b, a] = n_a * sum_b + big_n * sum_ab - n * law[4, 0]
     hess[b, b] = big_n * sum_bb - n * law[5, 0]
-
-

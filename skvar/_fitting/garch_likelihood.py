@@ -51,7 +51,14 @@ def _recurse_together(rows: FloatArray, pad: int, beta: float) -> None:
 @vector_kernel
 def recurse(theta: FloatArray, data: FloatArray, layout: IntArray, work: FloatArray) -> None:
     """Fill in residuals and states. `data` has the series in its first row, then the regressors."""
-    p, sides, q, power, heavy, pad = layout[0], layout[1], layout[2], layout[3], layout[4], layout[5]
+    p, sides, q, power, heavy, pad = (
+        layout[0],
+        layout[1],
+        layout[2],
+        layout[3],
+        layout[4],
+        layout[5],
+    )
     n, n_regressors = data.shape[1], data.shape[0] - 1
     n_mean = theta.size - 2 * heavy - q - p * sides - 1
     e, s = work[E, pad:], work[S, pad:]
@@ -77,7 +84,6 @@ def recurse(theta: FloatArray, data: FloatArray, layout: IntArray, work: FloatAr
             add_multiple(s, theta[n_mean + 1 + side * p + lag], work[SHOCK + side, pad - 1 - lag :])
     first_beta = n_mean + 1 + p * sides
     _recurse(work[S], pad, 1.0, theta[first_beta : first_beta + q])
-
 
 
 @vector_kernel
@@ -119,7 +125,14 @@ def derivatives(
 
     The gradient is exact. The Hessian leaves out the curvature of the start-up variance.
     """
-    p, sides, q, power, heavy, pad = layout[0], layout[1], layout[2], layout[3], layout[4], layout[5]
+    p, sides, q, power, heavy, pad = (
+        layout[0],
+        layout[1],
+        layout[2],
+        layout[3],
+        layout[4],
+        layout[5],
+    )
     n, n_regressors = data.shape[1], data.shape[0] - 1
     size = theta.size - 2 * heavy
     n_mean = size - q - p * sides - 1
@@ -211,5 +224,3 @@ def workspace(size: int, n_mean: int, n: int, layout: IntArray) -> FloatArray:
     work = np.empty((used + (2 * heavy - size) % GROUP, n + pad))
     work[used:] = 0.0
     return work
-
-

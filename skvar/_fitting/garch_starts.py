@@ -49,7 +49,9 @@ def standardize(
 
 
 @vector_kernel
-def _regress(work: NDArray[np.float32], room: float, omega: float, alpha: float) -> tuple[float, float]:
+def _regress(
+    work: NDArray[np.float32], room: float, omega: float, alpha: float
+) -> tuple[float, float]:
     """One scoring step in omega and alpha. The variance is 1 + (omega - room) ones + alpha shocks."""
     squares, ones, shocks = work[0], work[1], work[2]
     one, on_ones, on_shocks = np.float32(1), np.float32(omega - room), np.float32(alpha)

@@ -59,9 +59,7 @@ def fit(covariates: FloatArray, losses: FloatArray, levels: FloatArray) -> tuple
     return coefficients, optimal
 
 
-def covariance(
-    covariates: FloatArray, losses: FloatArray, level: float
-) -> FloatArray:
+def covariance(covariates: FloatArray, losses: FloatArray, level: float) -> FloatArray:
     """Hendricks and Koenker's sandwich, which allows for heteroskedasticity."""
     from statsmodels.regression.quantile_regression import hall_sheather
 

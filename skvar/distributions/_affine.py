@@ -59,6 +59,9 @@ class Affine(Distribution):
     def _tail_shape(self) -> Any:
         return self.base._tail_shape()
 
+    def _is_observed(self, q: FloatArray) -> Any:
+        return self.base._is_observed(q)
+
     def _volatility(self) -> Any:
         inner = self.scale * self.base._volatility()
         return np.where(np.isnan(inner), self.volatility, inner)

@@ -1,6 +1,5 @@
 """The calls of every distribution, and numerical defaults for all but the quantile."""
 
-import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any, ClassVar
@@ -10,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from skvar._public import public
 from skvar._typing import FloatArray, Seed
+from skvar._warn import warn
 from skvar.exceptions import TailWarning
 
 #: Levels this close are the same level: 1 - 0.95 is not 0.05 in floating point.
@@ -107,6 +107,10 @@ class Distribution(ABC):
         """The shape of the upper tail, NaN if unknown."""
         return np.nan
 
+    def _is_observed(self, q: FloatArray) -> Any:
+        """Whether the quantile at q is read off the sample, and not from a fitted formula."""
+        return False
+
     def _volatility(self) -> Any:
         """The conditional volatility of a filter, NaN if there is none."""
         return np.nan
@@ -171,11 +175,10 @@ class Distribution(ABC):
             lambda at: np.maximum(self._es(at), self._quantile(at)), check_levels(q)[..., None]
         )
         if np.isinf(values).any():
-            warnings.warn(
+            warn(
                 "ES is infinite: the tail's shape is 1 or more, so its mean does not exist. "
                 "Use VaR, or fit to more of the tail.",
                 TailWarning,
-                stacklevel=2,
             )
         return values
 

@@ -23,7 +23,11 @@ class QuantileGrid(Distribution):
     """
 
     def __init__(
-        self, levels: FloatArray, values: FloatArray, upper: tuple[Any, float], lower: tuple[Any, float]
+        self,
+        levels: FloatArray,
+        values: FloatArray,
+        upper: tuple[Any, float],
+        lower: tuple[Any, float],
     ) -> None:
         self.levels, self.values = levels, values
         self.upper = GPD(values[-1], *upper, 1 - levels[-1])
@@ -48,7 +52,9 @@ class QuantileGrid(Distribution):
             at = np.clip(q, start, end)
             total += (value - slope * logit(start)) * (end - at) + slope * (_area(end) - _area(at))
         first = np.minimum(q, self.levels[0])
-        lower = self.levels[0] * self.lower._es(1 - self.levels[:1]) - first * self.lower._es(1 - first)
+        lower = self.levels[0] * self.lower._es(1 - self.levels[:1]) - first * self.lower._es(
+            1 - first
+        )
         return (total - np.where(q < self.levels[0], lower, 0.0)) / (1 - q)
 
     def _cdf(self, x: FloatArray) -> FloatArray:

@@ -85,6 +85,9 @@ class Spliced(Distribution):
         observed = self.body._pdf(x) / self._stretch() * (self.body._cdf(x) < 1 - self.body_rate)
         return np.where(x >= self.threshold, self.tail._pdf(x), observed)
 
+    def _is_observed(self, q: FloatArray) -> Any:
+        return ~self._in_tail(q)
+
     def _tail_shape(self) -> Any:
         return self.tail._tail_shape()
 
@@ -93,7 +96,12 @@ class TwoTailed(Distribution):
     """An observed centre, with `upper` for the top `rate` and `lower`, of the negated values."""
 
     def __init__(
-        self, centre: Empirical, upper: Distribution, rate: float, lower: Distribution, low_rate: float
+        self,
+        centre: Empirical,
+        upper: Distribution,
+        rate: float,
+        lower: Distribution,
+        low_rate: float,
     ) -> None:
         self.centre, self.upper, self.lower = centre, upper, lower
         self.rate, self.low_rate = rate, low_rate

@@ -1,0 +1,1 @@
+"""Running a backtest, and judging its forecasts."""

@@ -1,0 +1,338 @@
+"""The public calls of every model."""
+
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from sklearn.base import RegressorMixin
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from skvar._base import arguments, intervals, plausibility, requests
+from skvar._base.forecaster import Forecaster
+from skvar._base.requests import Given
+from skvar._base.rows import Horizon, Rows, Sample
+from skvar._public import public
+from skvar._typing import Data, FloatArray, Seed
+from skvar.distributions import Distribution
+from skvar.distributions._combined import ForRows
+from skvar.metrics import pinball_loss
+
+
+@public()
+class RiskModel(RegressorMixin, Forecaster):
+    """Base class of every model of the upper tail of a loss.
+
+    A subclass gives ``_fit(losses, covariates)`` and ``_forecast(rows)``, which returns a
+    `skvar.distributions.Distribution`. Forecast i may use ``rows.past[: rows.positions[i]]`` and
+    ``rows.covariates[i]``; a model that uses the past also gives ``_has_memory()``, returning
+    True. Validation, dates, levels, shapes, horizons and intervals are done here.
+
+    Examples
+    --------
+    >>> import skvar
+    >>> from skvar.distributions import Affine, Normal
+    >>> class Gaussian(skvar.RiskModel):
+    ...     def __init__(self, quantile=0.99):
+    ...         self.quantile = quantile
+    ...     def _fit(self, losses, covariates):
+    ...         self.mean_, self.std_ = losses.mean(), losses.std()
+    ...     def _forecast(self, rows):
+    ...         return Affine(Normal(), self.mean_, self.std_)
+    >>> round(Gaussian().fit([-1.0, 1.0]).predict_es(q=0.99), 4)
+    2.6652
+    """
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.required = False
+        tags.regressor_tags.poor_score = True
+        return tags
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "_series")
+
+    def _mutated_by_fit(self) -> list[Any]:
+        return [self]
+
+    def fit(self, X: Data, y: Data = None) -> Self:
+        """Estimate the model. If that fails, the model stays as it was.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows,) or (n_rows, n_covariates)
+            The series; or, with `y`, covariates that are each known before their row.
+        y : array-like of shape (n_rows,), optional
+            The series, when `X` holds covariates.
+
+        Returns
+        -------
+        self
+            The fitted model.
+        """
+        before = [(part, dict(vars(part))) for part in self._mutated_by_fit()]
+        try:
+            self._prepare()
+            given = requests.read(X, y, y is not None, self._needs_order())
+            plausibility.warn_if_prices(given.series)
+            if given.covariates is not None:
+                plausibility.warn_if_leaking(given.covariates, given.series)
+            self._learn(Sample(given.series, given.covariates, given.dates))
+            self._zone = given.zone
+        except BaseException:
+            for part, state in before:
+                part.__dict__ = state
+            raise
+        return self
+
+    def _rows(self, X: Data, y: Data, q: Any = None) -> tuple[Rows, Given | None]:
+        check_is_fitted(self)
+        requests.refuse_levels(X, q)
+        if X is None and y is None:
+            return requests.next_period(self), None
+        given = self._read_new(X, y)
+        return requests.rows_for(self, given), given
+
+    def _read_new(self, X: Data, y: Data) -> Given:
+        return requests.read_new(self, X, y)
+
+    def _ask(self, X: Data, y: Data, horizon: int, q: Any = None) -> tuple[ForRows, Given | None]:
+        arguments.check_integer("horizon", horizon)
+        rows, given = self._rows(X, y, q)
+        law = self._distribution(rows, Horizon(int(horizon)))
+        return ForRows(law, None if given is None else rows.positions.size), given
+
+    def predict_distribution(
+        self, X: Data = None, *, y: Data = None, horizon: int = 1
+    ) -> Distribution:
+        """The forecast distribution of each row's loss.
+
+        Parameters
+        ----------
+        X : array-like, optional
+            New data, in the form of the training data. None asks for the next period.
+        y : array-like, optional
+            The new series, when `X` holds covariates. A row never sees its own value.
+        horizon : int, default=1
+            Forecast the sum of the losses of this many periods, from each row on.
+
+        Returns
+        -------
+        Distribution
+            With ``quantile``, ``es``, ``cdf``, ``sf``, ``pdf`` and ``sample``.
+        """
+        return self._ask(X, y, horizon)[0]
+
+    def predict_quantile(
+        self, X: Data = None, q: ArrayLike | None = None, *, y: Data = None, horizon: int = 1
+    ) -> Any:
+        """Value at Risk, as a loss in the units of the input.
+
+        Parameters
+        ----------
+        X : array-like, optional
+            New data, in the form of the training data. None asks for the next period.
+        q : float or list of float, optional
+            Confidence levels, such as 0.99. The default is the model's `quantile`.
+        y : array-like, optional
+            The new series, when `X` holds covariates. A row never sees its own value.
+        horizon : int, default=1
+            Forecast the sum of the losses of this many periods, from each row on.
+
+        Returns
+        -------
+        float, ndarray, Series or DataFrame
+            A row for each row given and a column for each level. Pandas if given pandas.
+        """
+        law, given = self._ask(X, y, horizon, q)
+        levels = self._levels(q)
+        return requests.labelled(law.quantile(levels), given, levels, "VaR")
+
+    def predict_es(
+        self, X: Data = None, q: ArrayLike | None = None, *, y: Data = None, horizon: int = 1
+    ) -> Any:
+        """Expected Shortfall: the mean of the quantiles above q.
+
+        Parameters
+        ----------
+        X : array-like, optional
+            New data, in the form of the training data. None asks for the next period.
+        q : float or list of float, optional
+            Confidence levels, such as 0.975. The default is the model's `quantile`.
+        y : array-like, optional
+            The new series, when `X` holds covariates. A row never sees its own value.
+        horizon : int, default=1
+            Forecast the sum of the losses of this many periods, from each row on.
+
+        Returns
+        -------
+        float, ndarray, Series or DataFrame
+            Shaped as by `predict_quantile`. Infinite, with a warning, if the tail has no mean.
+        """
+        law, given = self._ask(X, y, horizon, q)
+        levels = self._levels(q)
+        return requests.labelled(law.es(levels), given, levels, "ES")
+
+    def predict(self, X: Data = None, *, y: Data = None) -> FloatArray:
+        """Value at Risk at the model's `quantile`.
+
+        Parameters
+        ----------
+        X : array-like, optional
+            New data, in the form of the training data. None asks for the next period.
+        y : array-like, optional
+            The new series, when `X` holds covariates.
+
+        Returns
+        -------
+        ndarray of shape (n_rows,)
+            The forecasts.
+        """
+        return np.atleast_1d(self._ask(X, y, 1)[0].quantile(self._levels(None)))
+
+    def score(self, X: Data, y: Data = None, sample_weight: ArrayLike | None = None) -> float:
+        """Minus the mean pinball loss at the model's `quantile`. Higher is better.
+
+        Parameters
+        ----------
+        X : array-like
+            New data, in the form of the training data.
+        y : array-like, optional
+            The new series, when `X` holds covariates.
+        sample_weight : array-like of shape (n_rows,), optional
+            Weights of the rows.
+
+        Returns
+        -------
+        float
+            The score.
+        """
+        check_is_fitted(self)
+        losses = np.asarray(self.realized_loss(X, y))
+        scores = pinball_loss(
+            losses, self._ask(X, y, 1, ())[0].quantile(self.quantile), self.quantile
+        )
+        return -float(np.average(scores, weights=sample_weight))  # type: ignore[arg-type]
+
+    def realized_loss(self, X: Data, y: Data = None) -> Any:
+        """The losses that the forecasts are about: the series, which a `Negator` flips.
+
+        Parameters
+        ----------
+        X : array-like
+            The series, or covariates.
+        y : array-like, optional
+            The series, when `X` holds covariates.
+
+        Returns
+        -------
+        ndarray or Series
+            One loss a row. Pandas if given pandas.
+        """
+        if hasattr(self, "_series"):
+            given = requests.read_new(self, X, y)
+        else:
+            given = requests.read(X, y, y is not None, False)
+        return requests.labelled(self._sign() * requests.outcome(given), given, np.array(0), "loss")
+
+    def update(self, X: Data, y: Data = None) -> Self:
+        """Take in the rows that follow those seen, in place. The parameters stay.
+
+        Parameters
+        ----------
+        X : array-like
+            New data, in the form of the training data. Rows already seen are an error.
+        y : array-like, optional
+            The new series, when `X` holds covariates.
+
+        Returns
+        -------
+        self
+            The model, whose next period now follows these rows.
+        """
+        check_is_fitted(self)
+        given = self._read_new(np.atleast_1d(X) if arguments.is_number(X) else X, y)
+        self._series, self._table, self._dates = requests.extended(self, given)
+        return self
+
+    def _point_estimates(self) -> dict[str, float]:
+        if hasattr(self, "params_"):
+            return dict(self.params_)
+        fitted = {name[:-1]: value for name, value in vars(self).items() if name.endswith("_")}
+        return {name: value for name, value in fitted.items() if isinstance(value, float)}
+
+    def _standard_errors(self) -> dict[str, float]:
+        return dict(getattr(self, "std_errors_", {}))
+
+    def summary(self) -> pd.DataFrame:
+        """The estimates and their standard errors.
+
+        Returns
+        -------
+        DataFrame
+            A row a parameter, with ``estimate`` and ``std_error`` (NaN where there is none).
+        """
+        check_is_fitted(self)
+        estimates, errors = self._point_estimates(), self._standard_errors()
+        return pd.DataFrame(
+            [(value, errors.get(name, np.nan)) for name, value in estimates.items()],
+            pd.Index(list(estimates), name="parameter"),
+            ["estimate", "std_error"],
+            dtype=float,
+        )
+
+    def confidence_interval(
+        self,
+        target: str,
+        X: Data = None,
+        *,
+        q: ArrayLike | None = None,
+        level: float = 0.95,
+        method: str = "auto",
+        y: Data = None,
+        horizon: int = 1,
+        n_blocks: float | None = None,
+        n_resamples: int = 499,
+        random_state: Seed = 0,
+    ) -> tuple[Any, Any]:
+        """An interval for a forecast or a parameter that reflects the error of estimation.
+
+        Parameters
+        ----------
+        target : str
+            "VaR", "ES", "return_level", or a parameter's name in `summary`.
+        X : array-like, optional
+            The rows to forecast. None asks for the next period.
+        q : float or list of float, optional
+            Levels of VaR or ES. For a return level, ``1 - 1 / n_blocks``.
+        level : float, default=0.95
+            The interval's coverage.
+        method : {"auto", "profile", "delta", "bootstrap"}, default="auto"
+            The profile likelihood and the delta method need one likelihood, and take its rows
+            as independent. The bootstrap refits any model to resampled GARCH residuals, or else
+            to blocks of rows. "auto" is the profile where it exists, and else the bootstrap.
+        y : array-like, optional
+            The new series, when `X` holds covariates.
+        horizon : int, default=1
+            The number of periods of VaR or ES.
+        n_blocks : float, optional
+            The return period, in blocks.
+        n_resamples : int, default=499
+            Refits for the bootstrap.
+        random_state : int, RandomState or Generator, default=0
+            The bootstrap's seed.
+
+        Returns
+        -------
+        low, high
+            Floats, or shaped as by `predict_quantile`.
+        """
+        arguments.check_integer("horizon", horizon)
+        rows, given = self._rows(X, y, q)
+        question = intervals.Question(target, rows, given is not None, q, horizon, n_blocks)
+        ends, levels = intervals.interval(self, question, level, method, n_resamples, random_state)
+        if ends.ndim == 1:
+            return float(ends[0]), float(ends[1])
+        low, high = (requests.labelled(end, given, levels, target) for end in ends)
+        return low, high

@@ -1,0 +1,134 @@
+"""A model whose level adapts to its own hits."""
+
+from typing import Any
+
+import numpy as np
+
+from skvar._base import arguments, requests
+from skvar._base.rows import DEFAULT_PATHS, ONE_PERIOD, Horizon, Rows, Sample
+from skvar._composition import adapt
+from skvar._composition.wrapper import Wrapper
+from skvar._fitting import conformal
+from skvar._models.garch_evt import GARCHEVT
+from skvar._public import public
+from skvar._typing import FloatArray, Seed
+from skvar.distributions import Affine, Distribution
+from skvar.distributions._combined import Releveled
+
+
+@public()
+class ConformalVaR(Wrapper):
+    """Any model, asked for a level that adapts until its hit rate is right.
+
+    With p = 1 - `quantile`, row t is forecast at the tail probability p[t], and then
+    ``p[t+1] = p[t] + step_size (p - hit[t])`` (Gibbs and Candès 2021). This runs through the
+    training rows too. Under p / 10, where VaR would soon be infinite, the level stays and the
+    forecast is stretched about its median instead. Other levels move in proportion.
+
+    Parameters
+    ----------
+    estimator : model, optional
+        A model, pipeline or search. The default is `GARCHEVT`.
+    step_size : float or "auto", default="auto"
+        The step of the recursion. "auto" is p / 5, which forgets over about five expected hits.
+    horizon_rule : {"auto", "sqrt", "alpha_root", "analytic", "simulate"}, default="auto"
+        How the model forecasts several periods. The level follows the one-period hits.
+    n_paths : int, default=10000
+        The model's number of simulated paths, if other than the default.
+    random_state : int, RandomState or Generator, optional
+        The seed of the model's paths, drawn at `fit`.
+    quantile : float, default=0.99
+        The level whose hits are tracked. It overrides the model's.
+
+    Attributes
+    ----------
+    estimator_ : model
+        The fitted model.
+    step_size_ : float
+        The step in use.
+
+    Examples
+    --------
+    >>> import numpy as np, skvar
+    >>> calm, wild = np.random.default_rng(0).normal(size=(2, 5000)) * [[1], [2]]
+    >>> model = skvar.ConformalVaR(skvar.ParametricVaR()).fit(calm)
+    >>> round(float(np.mean(wild > model.predict(wild))), 2)
+    0.01
+    """
+
+    def __init__(
+        self,
+        estimator: Any = None,
+        *,
+        step_size: float | str = "auto",
+        horizon_rule: str = "auto",
+        n_paths: int = DEFAULT_PATHS,
+        random_state: Seed = None,
+        quantile: float = 0.99,
+    ) -> None:
+        self.estimator = estimator
+        self.step_size = step_size
+        self.horizon_rule = horizon_rule
+        self.n_paths = n_paths
+        self.random_state = random_state
+        self.quantile = quantile
+
+    def _members(self) -> list[Any]:
+        return [GARCHEVT() if self.estimator is None else self.estimator]
+
+    def _check_parameters(self) -> None:
+        arguments.check_between("quantile", self.quantile, 0.6, 1)
+        super()._check_parameters()
+        if self.step_size != "auto":
+            arguments.check_between("step_size", self.step_size, 0, 1)
+
+    def _has_memory(self) -> bool:
+        return True
+
+    def _replays_past(self) -> bool:
+        return True
+
+    def _fit(self, losses: FloatArray, covariates: Any) -> None:
+        self.estimator_ = self._fitted(self._members()[0], Sample(losses, covariates, self._dates))
+        self._p = 1 - self.quantile
+        self.step_size_ = self._p / 5 if self.step_size == "auto" else float(self.step_size)
+
+    def _joint(self) -> float:
+        """The level above which all levels move in proportion."""
+        return max(0.5, 1 - 10 * self._p)
+
+    def _track(self, rows: Rows) -> FloatArray:
+        """The tail probability and the stretch at each of the rows."""
+        n, p = rows.past.size, self._p
+        least, most = p / 10, max(min(0.45, 0.9 * p / (1 - self._joint())), p)
+        beyond, distance = np.empty(n), np.empty((3, n))
+        if n:
+            law, losses = self._base(rows.replay(), ONE_PERIOD), self._sign() * rows.past
+            with np.errstate(all="ignore"):
+                median, *limits = law._quantile(np.array([[0.5], [1 - least], [1 - most]]))
+                beyond[:] = law._sf(losses)
+            distance[:] = np.array(np.broadcast_arrays(losses, *limits)) - median
+            # A loss at a point mass has no chance of being exceeded, yet it is no hit.
+            beyond[distance[0] <= distance[2]] = 1.0
+        return conformal.track(beyond, distance, p, self.step_size_, least, most)[:, rows.positions]
+
+    def _base(self, rows: Rows, horizon: Horizon) -> Distribution:
+        return adapt.forecast_member(self.estimator_, rows, horizon)
+
+    def _combine(self, rows: Rows, horizon: Horizon) -> Distribution:
+        law, (level, stretch) = self._base(rows, horizon), self._track(rows)
+        with np.errstate(all="ignore"):
+            median = law._quantile(np.full(1, 0.5))
+        adapted = Releveled(law, level / self._p, self._joint())
+        return Affine(adapted, median * (1 - stretch), stretch)
+
+    @property
+    def level_(self) -> float:
+        """The level at which the model will next be asked for VaR at `quantile`."""
+        return 1 - float(self._track(requests.next_period(self))[0, 0])
+
+    def _point_estimates(self) -> dict[str, float]:
+        return adapt.view(self.estimator_)._point_estimates()
+
+    def _standard_errors(self) -> dict[str, float]:
+        return adapt.view(self.estimator_)._standard_errors()

@@ -1,0 +1,122 @@
+"""McNeil and Frey's conditional extreme value model."""
+
+from collections.abc import Sequence
+
+from scipy.linalg import block_diag
+
+from skvar._base.rows import DEFAULT_PATHS
+from skvar._models._garch import GARCHModel, fresh
+from skvar._models.pot import POTRegressor
+from skvar._public import public
+from skvar._typing import FloatArray, Seed
+
+
+@public()
+class GARCHEVT(GARCHModel):
+    """An ARMA-GARCH filter, and a generalized Pareto tail for its standardized residuals.
+
+    These are the two steps of McNeil and Frey (2000): VaR is the conditional mean plus the
+    conditional volatility times the residuals' quantile. It equals
+    ``make_pipeline(GARCHStandardizer(), POTRegressor())``, and `GARCHStandardizer` has the
+    equations.
+
+    Parameters
+    ----------
+    tail_size : int or float, default=0.1
+        The count or fraction of residuals in the tail.
+    ar : int or list of int, default=1
+        The autoregressive order, or the lags to use.
+    ma : int, default=0
+        The moving-average order.
+    constant : bool, default=True
+        Whether the mean has a constant.
+    order : (int, int), default=(1, 1)
+        The ARCH and GARCH orders.
+    asymmetric : bool, default=False
+        Whether to add gamma, which acts on negative residuals. On losses it is usually negative.
+    power : {2, 1}, default=2
+        Whether the recursion is for the variance or for the volatility.
+    distribution : {"normal", "t", "skewt"}, default="normal"
+        The innovations in the GARCH likelihood.
+    df : float, optional
+        Fixed degrees of freedom. By default they are estimated.
+    horizon_rule : {"auto", "simulate", "analytic", "sqrt", "alpha_root"}, default="auto"
+        How to forecast several periods. "auto" simulates.
+    n_paths : int, default=10000
+        The number of simulated paths.
+    random_state : int, RandomState or Generator, optional
+        The seed of the paths, drawn at `fit`.
+    quantile : float, default=0.99
+        The default confidence level.
+
+    Attributes
+    ----------
+    standardizer_ : GARCHStandardizer
+        The fitted filter.
+    tail_ : POTRegressor
+        The fitted tail, in units of the residuals.
+    converged_ : bool
+        Whether both steps converged.
+
+    Examples
+    --------
+    >>> import skvar
+    >>> model = skvar.GARCHEVT().fit(skvar.datasets.load_sp500(kind="losses"))
+    >>> model.predict_quantile(q=[0.95, 0.99]).round(3)
+    array([0.032, 0.052])
+    """
+
+    def __init__(
+        self,
+        tail_size: int | float = 0.1,
+        *,
+        ar: int | Sequence[int] = 1,
+        ma: int = 0,
+        constant: bool = True,
+        order: tuple[int, int] = (1, 1),
+        asymmetric: bool = False,
+        power: int = 2,
+        distribution: str = "normal",
+        df: float | None = None,
+        horizon_rule: str = "auto",
+        n_paths: int = DEFAULT_PATHS,
+        random_state: Seed = None,
+        quantile: float = 0.99,
+    ) -> None:
+        self.tail_size = tail_size
+        self.ar = ar
+        self.ma = ma
+        self.constant = constant
+        self.order = order
+        self.asymmetric = asymmetric
+        self.power = power
+        self.distribution = distribution
+        self.df = df
+        self.horizon_rule = horizon_rule
+        self.n_paths = n_paths
+        self.random_state = random_state
+        self.quantile = quantile
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        self._tail_template = POTRegressor(tail_size=self.tail_size, quantile=self.quantile)
+        self._tail_template._check_parameters()
+
+    def _fit(self, losses: FloatArray, covariates: FloatArray | None) -> None:
+        residuals = self._standardize(losses)
+        self.tail_: POTRegressor = fresh(self._tail_template)
+        self.tail_._learn(residuals)
+        self.converged_ = self.standardizer_.converged_ and self.tail_.converged_
+
+    def _last(self) -> POTRegressor:
+        return self.tail_
+
+    @property
+    def robust_std_errors_(self) -> dict[str, float]:
+        """Standard errors, with Bollerslev and Wooldridge's for the GARCH parameters."""
+        return self.standardizer_.robust_std_errors_ | self.tail_.std_errors_
+
+    @property
+    def covariance_(self) -> FloatArray:
+        """Covariance in the order of `params_`. The tail's takes the residuals as given."""
+        return block_diag(self.standardizer_.covariance_, self.tail_.covariance_)

@@ -1,0 +1,279 @@
+"""Block maxima."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from skvar._base import arguments, requests
+from skvar._base.likelihood import warn_unless_converged
+from skvar._base.rows import Rows
+from skvar._fitting import clusters, extremes, gev, tail
+from skvar._models import _blocks as blocks
+from skvar._models import _linear as linear
+from skvar._models._linear import Features, LinearTailModel
+from skvar._public import public
+from skvar._typing import Data, FloatArray
+from skvar._warn import warn
+from skvar.distributions import GEV, Distribution
+from skvar.distributions._combined import ForRows
+from skvar.exceptions import SmallSampleWarning
+
+_MONTH = 21
+_LEAST_BLOCKS = 3
+
+
+@public()
+class GEVBlockMaxima(LinearTailModel):
+    """A generalized extreme value law G for the largest loss of each block.
+
+    Forecasts are for one period: with n rows a block and an extremal index theta, a loss has the
+    law ``G ^ (1 / (n theta))``. Only `return_level` is about blocks.
+
+    Parameters
+    ----------
+    block_size : int, "auto", "M", "Q" or "Y", default="auto"
+        Rows in a block, or calendar months, quarters or years. "auto" is 21, or less if that
+        leaves under 10 blocks. Use 1 for a series of maxima.
+    method : {"mle", "pwm", "regression"}, default="mle"
+        Maximum likelihood, probability-weighted moments, or Gumbel's regression.
+    remainder : {"drop_first", "drop_last", "keep"}, default="drop_first"
+        Drop the leftover rows at the start or the end, or keep them as a short last block. Of
+        calendar blocks, either "drop" removes an end block with under half the usual rows.
+    extremal_index : float or {"intervals", "blocks", "blocks_ratio", "runs"}, default=1.0
+        Theta, or the method of `skvar.extremal_index` that estimates it from the largest 5% of
+        the losses, with blocks or runs of 10 rows.
+    shape : float, optional
+        A fixed shape; 0 is Gumbel's law. By default it is estimated, unless there are under 10
+        blocks or under 5 distinct maxima.
+    location_features, scale_features : "all" or list, optional
+        The columns, by name or position, in which the location and the log of the scale are
+        linear. A block takes the covariates of its first row.
+    horizon_rule : {"auto", "sqrt", "alpha_root"}, default="auto"
+        Scale by the square root of the horizon ("auto"), or by its power `shape`.
+    quantile : float, default=0.99
+        The default confidence level.
+
+    Attributes
+    ----------
+    shape_, location_, scale_ : float
+        The parameters of G, at covariates of zero.
+    n_blocks_ : int
+        The number of maxima.
+    block_size_ : int or float
+        The rows in a block; for calendar blocks, the mean.
+    maxima_ : ndarray of shape (n_blocks,)
+        The maxima.
+    extremal_index_ : float
+        The theta in use.
+    log_likelihood_ : float
+        That of the maxima at the estimates.
+    converged_ : bool
+        Whether the optimiser converged.
+
+    Examples
+    --------
+    >>> import skvar
+    >>> model = skvar.GEVBlockMaxima("M").fit(skvar.datasets.load_sp500(kind="losses"))
+    >>> model.n_blocks_, round(model.return_level(12), 3)
+    (240, 0.038)
+    """
+
+    def __init__(
+        self,
+        block_size: int | str = "auto",
+        *,
+        method: str = "mle",
+        remainder: str = "drop_first",
+        extremal_index: float | str = 1.0,
+        shape: float | None = None,
+        location_features: Features = None,
+        scale_features: Features = None,
+        horizon_rule: str = "auto",
+        quantile: float = 0.99,
+    ) -> None:
+        self.block_size = block_size
+        self.method = method
+        self.remainder = remainder
+        self.extremal_index = extremal_index
+        self.shape = shape
+        self.location_features = location_features
+        self.scale_features = scale_features
+        self.horizon_rule = horizon_rule
+        self.quantile = quantile
+
+    def _check_parameters(self) -> None:
+        if isinstance(self.block_size, str):
+            arguments.check_choice("block_size", self.block_size, ("auto", *blocks.CALENDAR))
+        else:
+            arguments.check_integer("block_size", self.block_size)
+        arguments.check_choice("method", self.method, ("mle", "pwm", "regression"))
+        arguments.check_choice("remainder", self.remainder, blocks.REMAINDERS)
+        theta = self.extremal_index
+        if isinstance(theta, str):
+            arguments.check_choice("extremal_index", theta, clusters.METHODS)
+        elif not (arguments.is_number(theta) and 0 < theta <= 1):
+            arguments.refuse("extremal_index", theta, "a number above 0 and at most 1, or a method")
+        arguments.check_shape(self.shape)
+        if self.method == "pwm" and self.shape is not None and self.shape >= 1:
+            arguments.refuse("shape", self.shape, "a shape under 1, or another method than 'pwm'")
+        features = (self.location_features, self.scale_features)
+        if self.method != "mle" and any(selection is not None for selection in features):
+            arguments.refuse("method", self.method, "'mle', which alone can use covariates")
+
+    def _needs_order(self) -> bool:
+        return self.block_size != 1 or isinstance(self.extremal_index, str)
+
+    def _cut(self, losses: FloatArray) -> None:
+        size, n = self.block_size, losses.size
+        if size == "auto":
+            size = min(_MONTH, max(n // tail.LEAST_FOR_SHAPE, 1))
+            if size < _MONTH:
+                warn(
+                    f"{n} rows are too few for blocks of {_MONTH}, so blocks of {size} were used.",
+                    SmallSampleWarning,
+                )
+        if isinstance(size, str):
+            edges = blocks.calendar_edges(self._dates, size, self.remainder)
+        else:
+            edges = blocks.equal_edges(n, size, self.remainder)
+        self.n_blocks_ = edges.size - 1
+        if self.n_blocks_ < _LEAST_BLOCKS:
+            raise ValueError(
+                f"block_size={size!r} cuts {n} rows into {self.n_blocks_} blocks, and at least "
+                f"{_LEAST_BLOCKS} are needed. Lower block_size, or pass more rows."
+            )
+        self.block_size_ = float(np.diff(edges).mean()) if isinstance(size, str) else int(size)
+        self._starts, self.maxima_ = (
+            edges[:-1],
+            np.maximum.reduceat(losses[: edges[-1]], edges[:-1]),
+        )
+
+    def _fit(self, losses: FloatArray, covariates: FloatArray | None) -> None:
+        self._cut(losses)
+        self.extremal_index_ = self._theta(losses)
+        self._names = (
+            [] if covariates is None else linear.covariate_names(self, covariates.shape[1])
+        )
+        self._free = np.zeros((3, 1 + len(self._names)), bool)
+        self._free[0, 1:] = linear.selected(
+            "location_features", self.location_features, self._names
+        )
+        self._free[1, 1:] = linear.selected("scale_features", self.scale_features, self._names)
+        coefficients, distinct = np.zeros(self._free.shape), np.unique(self.maxima_).size
+        self.converged_ = True
+        if distinct == 1:
+            warn(
+                f"All the maxima are tied at {self.maxima_[0]:.6g}, so the tail is a point mass.",
+                SmallSampleWarning,
+            )
+            coefficients[:2, 0], self._free[:] = (self.maxima_[0], -math.inf), False
+            self._adopt(coefficients)
+            self.log_likelihood_ = math.nan
+            return
+        shape = None if self.shape is None else float(self.shape)
+        if shape is None and (self.n_blocks_ < tail.LEAST_FOR_SHAPE or distinct < 5):
+            warn(
+                f"There are only {self.n_blocks_} maxima, {distinct} of them distinct, so the "
+                "shape was fixed at 0. Pass more data, or lower block_size.",
+                SmallSampleWarning,
+            )
+            shape = 0.0
+        self._free[:, 0] = True, True, shape is None
+        location, scale, xi = self._estimate_constant(shape)
+        coefficients[:, 0] = location, math.log(scale), xi
+        if self._varies():
+            coefficients = self._add_slopes(coefficients)
+        self._adopt(coefficients)
+        if self.shape_ == -1 and not self._varies():
+            self.log_likelihood_ = -self.n_blocks_ * (math.log(self.scale_) + 1)
+        else:
+            self.log_likelihood_ = self._maxima_likelihood().log_likelihood(coefficients)
+        warn_unless_converged(self.converged_, "the GEV law")
+        if shape is None and self.method == "mle":
+            linear.warn_of_bound(self.shape_)
+
+    def _theta(self, losses: FloatArray) -> float:
+        if not isinstance(self.extremal_index, str):
+            return float(self.extremal_index)
+        threshold = tail.threshold_below(np.sort(losses), tail.tail_count(0.05, losses.size))
+        return clusters.extremal_index(losses > threshold, self.extremal_index, 10)
+
+    def _estimate_constant(self, shape: float | None) -> gev.Parameters:
+        if self.method == "pwm":
+            return gev.weighted_moments(self.maxima_, shape)
+        method = gev.maximum_likelihood if self.method == "mle" else gev.regression
+        estimates, self.converged_ = method(self.maxima_, shape)
+        return estimates
+
+    def _add_slopes(self, start: FloatArray) -> FloatArray:
+        needed = 3 * int(self._free.sum())
+        if self.n_blocks_ < needed:
+            raise ValueError(
+                f"These covariates need {needed} blocks, and there are {self.n_blocks_}. "
+                "Lower block_size, or use fewer covariates."
+            )
+        design = self._table[self._starts]
+        self._free[:, 1:] = linear.identified(design, self._free[:, 1:], self._names)
+        if start[2, 0] < -0.5 and self._free[2, 0]:
+            location, scale, shape = gev.quantile_start(np.sort(self.maxima_), -0.3)
+            start[:, 0] = location, math.log(scale), shape
+        best, self.converged_ = self._maxima_likelihood().maximize([start])
+        return best
+
+    def _maxima_likelihood(self) -> extremes.Extremes:
+        design = np.empty((self.n_blocks_, 0)) if self._table is None else self._table[self._starts]
+        return extremes.of_maxima(self.maxima_, design, self._free)
+
+    def _log_likelihood(self) -> tuple[Callable[[FloatArray], float], FloatArray] | None:
+        if self.method != "mle":
+            return None
+        likelihood = self._maxima_likelihood()
+        return likelihood.log_likelihood, likelihood.covariance(self._coefficients)
+
+    def _tail_rate(self) -> float:
+        return min(0.1, 1 / self.block_size_)
+
+    def _depends_on_covariates(self) -> bool:
+        return self._varies()
+
+    def _forecast(self, rows: Rows) -> Distribution:
+        location, scale, shape = self._parameters(rows)
+        return GEV(location, scale, shape, self.block_size_ * self.extremal_index_)
+
+    def _block_law(self, rows: Rows, independent: bool = False) -> Distribution:
+        if rows.covariates is not None:
+            rows = rows._replace(covariates=self._covariates(rows.covariates, reset=False))
+        location, scale, shape = self._parameters(rows)
+        return GEV(location, scale, shape, self.extremal_index_ if independent else 1.0)
+
+    def return_level(
+        self, n_blocks: ArrayLike, X: Data = None, *, independent: bool = False
+    ) -> Any:
+        """The loss that the maximum of a block exceeds once in `n_blocks` blocks, on average.
+
+        Parameters
+        ----------
+        n_blocks : float or list of float
+            The return period, above 1.
+        X : array-like, optional
+            The covariates of the blocks, if the model uses any.
+        independent : bool, default=False
+            G is fitted to the maxima as they came, so it already reflects their clustering. If
+            True, use ``G ^ (1 / theta)``: the higher level that the same losses would reach if
+            they did not cluster.
+
+        Returns
+        -------
+        float, ndarray, Series or DataFrame
+            Shaped as by `predict_quantile`.
+        """
+        rows, given = self._rows(X, None)
+        periods = np.asarray(n_blocks, dtype=float)
+        if not ((periods > 1) & np.isfinite(periods)).all():
+            arguments.refuse("n_blocks", n_blocks, "a return period above 1, or a list of them")
+        law = ForRows(self._block_law(rows, independent), rows.positions.size if given else None)
+        levels = np.asarray(1 - 1 / periods)
+        return requests.labelled(law.quantile(levels), given, levels, "return_level")

@@ -1,0 +1,108 @@
+"""From prices to returns, and from VaR to money."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skvar._base import arguments, tables
+from skvar._base.dates import dates_of
+from skvar._typing import Data
+from skvar._warn import warn
+from skvar.exceptions import DataWarning
+
+
+def returns_from_prices(prices: Data, kind: str = "log") -> Any:
+    """The return of each period, as a decimal. There is one fewer than there are prices.
+
+    Parameters
+    ----------
+    prices : array-like of shape (n_rows,) or (n_rows, n_series)
+        Positive prices, oldest first. Columns may start late or end early, with NaN there.
+    kind : {"log", "simple"}, default="log"
+        Log returns add up over periods, as a `horizon` needs.
+
+    Returns
+    -------
+    ndarray, Series or DataFrame
+        Pandas if given pandas, each return with the label of its later price.
+
+    Examples
+    --------
+    >>> import skvar
+    >>> skvar.returns_from_prices([100, 110, 99], kind="simple").round(3)
+    array([ 0.1, -0.1])
+    """
+    arguments.check_choice("kind", kind, ("log", "simple"))
+    data = tables.as_container(prices)
+    if data.ndim not in (1, 2) or len(data) < 2:
+        raise ValueError(
+            f"prices has shape {data.shape}. Pass at least two prices, a row a period."
+        )
+    index = tables.index_of(data)
+    dates_of(index, None, ordered=True)
+    values = tables.as_floats(data, "prices", finite=False)
+    listed = np.ones(values.shape, bool)
+    if values.size > len(values):
+        present = ~np.isnan(values)
+        listed = np.maximum.accumulate(present) & np.maximum.accumulate(present[::-1])[::-1]
+    tables.check_finite(np.where(listed, values, 1.0), "prices", index)
+    if (values <= 0).any():
+        first = tuple(np.argwhere(values <= 0)[0])
+        raise ValueError(
+            f"The price at position {first[0]} is {values[first]:g}, and a return needs positive "
+            "prices. If these are returns already, use them as they are; else take differences."
+        )
+    returns = np.diff(values, axis=0) / values[:-1]
+    returns = np.log1p(returns) if kind == "log" else returns
+    if isinstance(data, pd.Series):
+        return pd.Series(returns, data.index[1:], name=data.name)
+    if isinstance(data, pd.DataFrame):
+        return pd.DataFrame(returns, data.index[1:], data.columns)
+    return returns
+
+
+def position_loss(var: Any, value: float, kind: str = "log") -> Any:
+    """VaR as money.
+
+    ES converts exactly only when the rule is linear. With "log", the result for an ES is slightly
+    high for a long position and slightly low for a short one.
+
+    Parameters
+    ----------
+    var : float or array-like
+        VaR of the position's side, as a decimal: of negated returns if it is long, and of returns
+        if it is short.
+    value : float
+        The position's value. Negative is short.
+    kind : {"log", "simple", "linear"}, default="log"
+        "log" is exact for log returns: ``value (1 - exp(-var))`` if long, and
+        ``-value (exp(var) - 1)`` if short. The others are ``abs(value) var``, which is exact for
+        simple returns and the textbook approximation for log returns.
+
+    Returns
+    -------
+    float, ndarray or pandas
+        The loss, shaped like `var`.
+
+    Examples
+    --------
+    >>> import skvar
+    >>> [round(skvar.position_loss(0.05, value)) for value in (1_000_000, -1_000_000)]
+    [48771, 51271]
+    """
+    arguments.check_choice("kind", kind, ("log", "simple", "linear"))
+    if not arguments.is_number(value):
+        arguments.refuse("value", value, "the position's value, negative if short")
+    risk = var if isinstance(var, pd.Series | pd.DataFrame) else np.asarray(var, dtype=float)
+    values = np.asarray(risk, dtype=float)
+    if np.isnan(values).any():
+        raise ValueError("var contains NaN. Drop the missing forecasts.")
+    if (values[np.isfinite(values)] > 1).any():
+        warn(
+            f"A VaR of {values[np.isfinite(values)].max():.3g} is over 100%. If it is in percent, "
+            "divide it by 100.",
+            DataWarning,
+        )
+    money = -value * np.expm1(-np.sign(value) * risk) if kind == "log" else abs(value) * risk
+    return money if np.ndim(money) else float(money)

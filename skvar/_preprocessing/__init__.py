@@ -1,0 +1,1 @@
+"""Transformers of a series, one a file."""

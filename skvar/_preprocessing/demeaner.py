@@ -1,0 +1,30 @@
+"""A series less its mean."""
+
+from skvar._preprocessing.affine import AffineTransformer
+from skvar._public import public
+from skvar._typing import FloatArray
+
+
+@public()
+class Demeaner(AffineTransformer):
+    """Subtract the training mean. A `skvar.Pipeline` adds it back, once for each period.
+
+    Attributes
+    ----------
+    mean_ : float or ndarray of shape (n_series,)
+        The training mean.
+
+    Examples
+    --------
+    >>> import skvar
+    >>> skvar.Demeaner().fit([1.0, 3.0]).transform([5.0])
+    array([3.])
+    """
+
+    _per_column = ("mean_",)
+
+    def _fit(self, series: FloatArray) -> None:
+        self.mean_ = float(series.sum()) / series.size
+
+    def _coefficients(self, series: FloatArray) -> tuple[float, float]:
+        return self.mean_, 1.0

@@ -1,0 +1,55 @@
+"""Returns into the losses of a long position."""
+
+from typing import Self
+
+from skvar._preprocessing.affine import AffineTransformer
+from skvar._public import public
+from skvar._typing import Data, FloatArray
+from skvar._warn import warn
+from skvar.exceptions import DataWarning
+
+
+@public()
+class Negator(AffineTransformer):
+    """Turn returns into a long position's losses: x -> -x.
+
+    A `skvar.Pipeline` does not undo this step: its forecasts are of the negated series.
+
+    Examples
+    --------
+    >>> import skvar
+    >>> skvar.Negator().fit_transform([0.01, -0.03])
+    array([-0.01,  0.03])
+    """
+
+    _flips = True
+
+    def fit(self, X: Data, y: Data = None) -> Self:
+        """Note the columns.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows,) or (n_rows, n_series)
+            The series.
+        y : array-like, optional
+            Gives a warning, because a transformer cannot flip it.
+
+        Returns
+        -------
+        self
+            The fitted transformer.
+        """
+        super().fit(X, y)
+        if y is not None:
+            warn(
+                "Negator flips X, not y, so a model after it would describe the wrong tail of y. "
+                "Use skvar.make_pipeline, in which it acts on the series.",
+                DataWarning,
+            )
+        return self
+
+    def _fit(self, series: FloatArray) -> None:
+        """There is nothing to estimate."""
+
+    def _coefficients(self, series: FloatArray) -> tuple[float, float]:
+        return 0.0, -1.0
