@@ -30,4 +30,4 @@ else:
         raise AttributeError(f"module 'skvar' has no attribute {name!r}")
 
     def __dir__() -> list[str]:
-        return [*__getattr__("__all__"), *_SUBMODULES, "__version__"]
+        return [*_import_module("skvar._api").__all__, *_SUBMODULES, "__version__"]

@@ -115,7 +115,7 @@ class Forecaster(BaseEstimator, ABC):
         series, covariates, self._dates = sample
         self._with_covariates: bool = covariates is not None
         if covariates is None:
-            vars(self).pop("feature_names_in_", None)
+            self.__dict__.pop("feature_names_in_", None)
             self.n_features_in_ = 1
         else:
             covariates = self._covariates(covariates, reset=True)

@@ -108,11 +108,10 @@ def _profile(
         # Rows with the same forecast are the same problem.
         key = np.append(slope, estimate[at]).tobytes()
         if key not in solved:
-            solved[key] = [
-                profile_end(
-                    likelihood, lambda m, at=at: np.asarray(target(m))[at], slope, radius, way
-                )  # type: ignore[misc]
-                for way in (-1, 1)
-            ]
+
+            def entry(model: Any, at: tuple[int, ...] = at) -> float:
+                return np.asarray(target(model))[at]
+
+            solved[key] = [profile_end(likelihood, entry, slope, radius, way) for way in (-1, 1)]
         ends[(slice(None), *at)] = solved[key]
     return ends

@@ -84,7 +84,8 @@ def next_period(model: Forecaster) -> Rows:
 
 def rows_for(model: Forecaster, given: Given) -> Rows:
     """Place new rows after their history."""
-    seen, seen_dates = model._series, model._dates
+    seen = model._series
+    seen_dates: Any = model._dates
     n = len(given.covariates if given.series is None else given.series)
     if not model._has_memory():
         return Rows(seen, np.full(n, seen.size), given.covariates, given.dates, seen_dates)
@@ -106,8 +107,10 @@ def rows_for(model: Forecaster, given: Given) -> Rows:
     history.warn_of_gap(seen_dates, count, given.dates)
     past_covariates = None
     if given.covariates is not None and model._replays_past():
-        earlier = tables.take(model._named(model._table), slice(count))
-        past_covariates = tables.append(earlier, given.covariates)
+        checked = model._covariates(given.covariates, reset=False)
+        past_covariates = model._named(
+            tables.append(tables.take(model._table, slice(count)), checked)
+        )
     return Rows(
         np.concatenate([seen[:count], given.series]),
         np.arange(count, count + n),

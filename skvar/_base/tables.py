@@ -19,7 +19,7 @@ def as_container(data: Data) -> Any:
     """A pandas object as it is, a polars frame as pandas, and anything else as an ndarray."""
     if isinstance(data, pd.Series | pd.DataFrame | np.ndarray):
         if isinstance(data, np.ma.MaskedArray):
-            return data.astype(float).filled(np.nan)
+            return np.ma.filled(data.astype(float), np.nan)
         return np.asarray(data) if isinstance(data, np.ndarray) else data
     if sparse.issparse(data):
         raise TypeError("Sparse data was passed, but dense data is required. Use X.toarray().")
@@ -106,7 +106,9 @@ def as_table(data: Any) -> Table:
 
 def take(table: Table | None, rows: Any) -> Any:
     """Rows by position."""
-    return None if table is None else getattr(table, "iloc", table)[rows]
+    if table is None:
+        return None
+    return table.iloc[rows] if isinstance(table, pd.DataFrame) else table[rows]
 
 
 def append(first: Table, second: Table) -> Table:

@@ -43,7 +43,7 @@ def _joined(table: Table | None, features: pd.DataFrame) -> pd.DataFrame:
 
 
 def _named(step: Any, given: Table, output: Any) -> Table:
-    """A step's output as a table, with names if its input had them, so that they reach the model."""
+    """A step's output as a table, named if its input was, so that the names reach the model."""
     output = as_container(output.toarray() if sparse.issparse(output) else output)
     if isinstance(given, pd.DataFrame) and isinstance(output, np.ndarray):
         try:

@@ -193,7 +193,7 @@ class ChainModel(RiskModel):
 
     def _shallow(self, **changes: Any) -> Self:
         model = copy.copy(self)
-        vars(model).update(changes)
+        model.__dict__.update(changes)
         return model
 
 

@@ -52,7 +52,7 @@ def standardize(
 def _regress(
     work: NDArray[np.float32], room: float, omega: float, alpha: float
 ) -> tuple[float, float]:
-    """One scoring step in omega and alpha. The variance is 1 + (omega - room) ones + alpha shocks."""
+    """One scoring step, for a variance of 1 + (omega - room) ones + alpha shocks."""
     squares, ones, shocks = work[0], work[1], work[2]
     one, on_ones, on_shocks = np.float32(1), np.float32(omega - room), np.float32(alpha)
     aa = ab = bb = ay = by = np.float32(0)
@@ -66,12 +66,12 @@ def _regress(
         bb += wb * shocks[t]
         ay += wa * (squares[t] - one)
         by += wb * (squares[t] - one)
-    alpha = (aa * by - ab * ay) / (aa * bb * 1.000001 - ab * ab)
+    alpha = float((aa * by - ab * ay) / (aa * bb * 1.000001 - ab * ab))
     alpha = min(alpha, room) if alpha > 0 else 0.0
-    omega = room + (ay - alpha * ab) / aa
+    omega = room + float((ay - alpha * ab) / aa)
     if not omega > 1e-3 * room:
         omega = 1e-3 * room
-        alpha = (by - (omega - room) * ab) / bb
+        alpha = float((by - (omega - room) * ab) / bb)
         alpha = min(alpha, room) if alpha > 0 else 0.0
     return omega, alpha
 

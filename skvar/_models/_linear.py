@@ -4,7 +4,7 @@ import copy
 import math
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from scipy.special import expit
@@ -54,7 +54,7 @@ def identified(
 ) -> BoolArray:
     """The wanted columns of each parameter, less those that the others determine."""
     kept = np.array([independent_columns(covariates, row, penalized) for row in wanted])
-    lost = [name for name, gone in zip(names, (wanted & ~kept).any(axis=0), strict=False) if gone]
+    lost = [names[j] for j in np.flatnonzero((wanted & ~kept).any(axis=0))]
     if lost:
         warn(
             f"Covariates {lost} were left out: on the rows that matter they are constant, or "
@@ -145,7 +145,7 @@ class LinearTailModel(LikelihoodMixin, TailModel):
             coefficients[self._free] = estimates
             return coefficients
 
-        def model_at(estimates: FloatArray) -> Self:
+        def model_at(estimates: FloatArray) -> Any:
             model = copy.copy(self)
             model._adopt(filled(estimates))
             return model

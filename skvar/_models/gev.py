@@ -215,17 +215,19 @@ class GEVBlockMaxima(LinearTailModel):
                 f"These covariates need {needed} blocks, and there are {self.n_blocks_}. "
                 "Lower block_size, or use fewer covariates."
             )
-        design = self._table[self._starts]
-        self._free[:, 1:] = linear.identified(design, self._free[:, 1:], self._names)
+        self._free[:, 1:] = linear.identified(self._design(), self._free[:, 1:], self._names)
         if start[2, 0] < -0.5 and self._free[2, 0]:
             location, scale, shape = gev.quantile_start(np.sort(self.maxima_), -0.3)
             start[:, 0] = location, math.log(scale), shape
         best, self.converged_ = self._maxima_likelihood().maximize([start])
         return best
 
+    def _design(self) -> FloatArray:
+        """The covariates of each block's first row."""
+        return np.empty((self.n_blocks_, 0)) if self._table is None else self._table[self._starts]
+
     def _maxima_likelihood(self) -> extremes.Extremes:
-        design = np.empty((self.n_blocks_, 0)) if self._table is None else self._table[self._starts]
-        return extremes.of_maxima(self.maxima_, design, self._free)
+        return extremes.of_maxima(self.maxima_, self._design(), self._free)
 
     def _log_likelihood(self) -> tuple[Callable[[FloatArray], float], FloatArray] | None:
         if self.method != "mle":

@@ -2,7 +2,7 @@
 
 import copy
 import math
-from typing import Self
+from typing import Any
 
 from skvar._base import arguments
 from skvar._base.likelihood import Likelihood, LikelihoodMixin
@@ -83,7 +83,7 @@ class ParametricVaR(LikelihoodMixin, RiskModel):
     def _likelihood(self) -> Likelihood:
         inner = self._garch._likelihood()
 
-        def model_at(estimates: FloatArray) -> Self:
+        def model_at(estimates: FloatArray) -> Any:
             model = copy.copy(self)
             model._adopt(inner.model_at(estimates))
             return model

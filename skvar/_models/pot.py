@@ -327,6 +327,7 @@ class POTRegressor(LinearTailModel):
     def _row_parameters(self, rows: Rows) -> tuple[Any, Any, Any, Any, Any]:
         """Threshold, location, scale, shape and rate."""
         threshold: Any = self.threshold_
+        rate: Any
         location, scale, shape, rate = self.location_, self.scale_, self.shape_, self.rate_
         if self._depends_on_covariates():
             design = self._required(rows)

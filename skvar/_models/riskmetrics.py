@@ -2,7 +2,7 @@
 
 import copy
 import math
-from typing import Self
+from typing import Any
 
 import numpy as np
 
@@ -102,7 +102,7 @@ class RiskMetrics(LikelihoodMixin, ChainModel):
             inside = 0 < estimates[0] < 1
             return self.standardizer_._log_likelihood(estimates[0]) if inside else -math.inf
 
-        def model_at(estimates: FloatArray) -> Self:
+        def model_at(estimates: FloatArray) -> Any:
             standardizer = copy.copy(self.standardizer_)
             standardizer.decay_ = float(estimates[0])
             standardizer._filter_training()

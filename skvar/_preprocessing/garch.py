@@ -111,6 +111,7 @@ class GARCHStandardizer(LikelihoodMixin, RecursiveStandardizer):
     (0.89, 1.0)
     """
 
+    converged_: bool
     _is_garch = True
     _per_column = ("params_", "volatility_", "residuals_", "log_likelihood_", "converged_")
 

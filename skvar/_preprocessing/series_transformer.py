@@ -76,7 +76,7 @@ class SeriesTransformer(TransformerMixin, BaseEstimator, ABC):
         before = dict(vars(self))
         try:
             self._check_parameters()
-            vars(self).pop("feature_names_in_", None)
+            self.__dict__.pop("feature_names_in_", None)
             values, dates, zone = self._read(X, reset=True)
             if y is not None:
                 tables.as_table(values)

@@ -19,7 +19,7 @@ _CONTINUOUS = {
     "normal_unbiased": (3 / 8, 3 / 8),
 }
 #: Each stepped method rounds the position that a continuous one gives.
-_STEPPED = {
+_STEPPED: dict[str, tuple[tuple[float, float], Any]] = {
     "inverted_cdf": ((0.0, 1.0), np.ceil),
     "averaged_inverted_cdf": ((0.0, 1.0), lambda at: (np.ceil(at) + np.floor(at) + 1) / 2),
     "closest_observation": ((0.0, 1.0), lambda at: np.rint(at + 1) - 1),
