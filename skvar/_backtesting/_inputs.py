@@ -30,6 +30,16 @@ class Series(NamedTuple):
             values=self.values[rows], covariates=covariates, labels=self.labels[rows]
         )
 
+    def arguments(self) -> tuple[Any, Any]:
+        """X and y, as a user would pass them."""
+        _, values, covariates, labels, columns = self
+        if values.ndim == 2:
+            return pd.DataFrame(values, labels, columns), None
+        series = pd.Series(values, labels)
+        if covariates is None:
+            return series, None
+        return covariates.set_axis(labels) if hasattr(covariates, "iloc") else covariates, series
+
 
 def is_portfolio(model: Any) -> bool:
     """Whether it takes all the columns as one series."""

@@ -57,6 +57,9 @@ class BacktestResult:
     ['right', 'low']
     """
 
+    #: The `Origin` of a result that `backtest` made.
+    _origin: Any = None
+
     def __init__(self, forecasts: Data, failures: Data = None) -> None:
         self.forecasts = check_forecasts(forecasts)
         self.failures = check_failures(failures)

@@ -12,6 +12,7 @@ from tqdm.auto import tqdm
 from skvar._backtesting import _assembly as assembly
 from skvar._backtesting import _inputs as inputs
 from skvar._backtesting._checkpoint import Checkpoint
+from skvar._backtesting._origin import Origin
 from skvar._backtesting._plan import Job, Settings
 from skvar._backtesting._result import BacktestResult
 from skvar._backtesting._stretch import Outcome, Stretch, run_stretch
@@ -115,7 +116,9 @@ def backtest(
     forecasts = assembly.forecasts_of(jobs, outcomes)
     failures = assembly.failures_of(jobs, outcomes, faults)
     assembly.announce(jobs, outcomes, forecasts, failures)
-    return BacktestResult._from_backtest(forecasts, failures)
+    result = BacktestResult._from_backtest(forecasts, failures)
+    result._origin = Origin(jobs)
+    return result
 
 
 def _jobs(

@@ -3,7 +3,6 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 from sklearn.base import clone
 
 from skvar._backtesting._inputs import Series, is_portfolio
@@ -128,13 +127,7 @@ class _Work:
                 self.fail(refit, error)
 
     def _arguments(self, start: int, stop: int) -> tuple[Any, Any]:
-        _, values, covariates, labels, columns = self.series.take(slice(start, stop))
-        if values.ndim == 2:
-            return pd.DataFrame(values, labels, columns), None
-        series = pd.Series(values, labels)
-        if covariates is None:
-            return series, None
-        return covariates.set_axis(labels) if hasattr(covariates, "iloc") else covariates, series
+        return self.series.take(slice(start, stop)).arguments()
 
     def _by_public_calls(self, refit: Refit) -> FloatArray:
         (start, origin, first, stop), periods = refit, self.stretch.horizon
