@@ -11,8 +11,8 @@ from scipy import special
 from skvar._fitting import gpd
 from skvar._typing import FloatArray
 
-#: The order of `distances`. "heavier" is sup(F - Fn): the sample has too many large values.
-DISTANCES = ("ks", "ks_heavier", "ks_lighter", "ad", "ad_heavier", "ad_lighter")
+#: The order of `distances`. "larger" is sup(F - Fn): the sample has too many large values.
+DISTANCES = ("ks", "ks_larger", "ks_smaller", "ad", "ad_larger", "ad_smaller")
 
 
 def log_growth(z: FloatArray, shape: FloatArray | float) -> FloatArray:
@@ -33,7 +33,7 @@ def distances(residuals: FloatArray) -> FloatArray:
     # A shape of -1 ends the law at the largest value, which would make every statistic infinite.
     sf = np.clip(np.exp(-ordered), 1e-12, 1 - 1e-12)
     cdf, steps = 1 - sf, np.arange(n + 1) / n
-    heavier, lighter = (cdf - steps[:-1]).max(axis=-1), (steps[1:] - cdf).max(axis=-1)
+    larger, smaller = (cdf - steps[:-1]).max(axis=-1), (steps[1:] - cdf).max(axis=-1)
     ends = np.ones((*cdf.shape[:-1], 1))
     left, right = np.concatenate([0 * ends, cdf], -1), np.concatenate([cdf, ends], -1)
 
@@ -43,9 +43,7 @@ def distances(residuals: FloatArray) -> FloatArray:
     crossing = integral(np.clip(steps, left, right))
     above = n * (integral(right) - crossing).sum(axis=-1)
     under = n * (crossing - integral(left)).sum(axis=-1)
-    return np.stack(
-        [np.maximum(heavier, lighter), heavier, lighter, above + under, above, under], -1
-    )
+    return np.stack([np.maximum(larger, smaller), larger, smaller, above + under, above, under], -1)
 
 
 def bootstrap(

@@ -1,0 +1,162 @@
+"""A fitted model laid over some rows. All that diagnostics read of private state is read here."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+from sklearn.utils.validation import check_is_fitted
+
+from skvar._base import requests
+from skvar._base.rows import Rows
+from skvar._composition import adapt
+from skvar._composition.chain_model import ChainModel
+from skvar._fitting.goodness import log_growth
+from skvar._models import _blocks as blocks
+from skvar._preprocessing.lagged import LaggedFeatures
+from skvar._typing import Data, FloatArray, IntArray
+from skvar._warn import warn
+from skvar.distributions import Distribution, Normal
+from skvar.distributions._combined import ForRows
+from skvar.exceptions import TailWarning
+
+
+class Fitted:
+    """A model, and its training rows or new ones.
+
+    `losses` are in the user's units. `last` is the model at the end of any pipelines and searches,
+    and `values` the series that it sees: ``losses = shift + scale * values``.
+    """
+
+    def __init__(self, estimator: Any, X: Data = None, y: Data = None) -> None:
+        self.model = model = adapt.as_risk_model(estimator)
+        check_is_fitted(model)
+        self.in_sample = X is None and y is None
+        if self.in_sample:
+            series, table, dates = model._training()
+            past = table if model._replays_past() else None
+            rows = Rows(series, np.arange(series.size), table, dates, dates, past)
+            labels = None if dates is None else pd.DatetimeIndex(dates)
+            if labels is not None and model._zone is not None:
+                labels = labels.tz_localize(model._zone, np.ones(series.size, bool))
+        else:
+            given = model._read_new(X, y)
+            series, labels = requests.outcome(given), given.labels
+            rows = requests.rows_for(model, given)
+        labels = pd.RangeIndex(series.size) if labels is None else labels
+
+        inner, values, lagged = self._descend(rows, series)
+        # The rows in which lags warm up were no part of the fit.
+        kept = slice(-self.last._n_fitted if lagged and self.in_sample else 0, None)
+        self._rows, self._inner = rows.take(kept), inner.take(kept)
+        self.losses: FloatArray = model._sign() * series[kept]
+        self.values: FloatArray = values[kept]
+        self.labels: pd.Index = labels[kept]
+        self.scale: FloatArray = np.broadcast_to(np.abs(self._slope), series.shape)[kept]
+        self.shift: FloatArray = self.losses - self.scale * self.values
+
+    def _descend(self, rows: Rows, values: FloatArray) -> tuple[Rows, FloatArray, bool]:
+        last: Any = self.model
+        self.filtered, self._slope, lagged = False, 1.0, False
+        while isinstance(last, ChainModel) or hasattr(last, "best_estimator_"):
+            if not isinstance(last, ChainModel):
+                last, rows = adapt.member_rows(last.best_estimator_, rows)
+                continue
+            rows, mappings = last._through(rows)
+            for step, _, _, a, b in mappings:
+                values, self._slope = (values - a) / b, self._slope * b
+                self.filtered |= step._has_memory()
+            lagged |= any(isinstance(stage.step, LaggedFeatures) for stage in last._stages())
+            last = last._last()
+        self.last = last
+        # A wrapper at the end may hold Negators of its own.
+        return rows, last._sign() * values, lagged
+
+    @property
+    def has_blocks(self) -> bool:
+        return hasattr(self.last, "maxima_")
+
+    @property
+    def has_threshold(self) -> bool:
+        return hasattr(self.last, "threshold_")
+
+    @property
+    def has_memory(self) -> bool:
+        return self.model._has_memory()
+
+    def law(self) -> Distribution:
+        """The forecast of each of the `losses`."""
+        return ForRows(self.model._distribution(self._rows), self.losses.size)
+
+    def volatility(self) -> FloatArray:
+        """NaN where the model has no filter."""
+        return np.broadcast_to(self.law()._volatility(), self.losses.shape).copy()
+
+    def normal_scores(self) -> FloatArray:
+        """The standard normal quantile at the level of each loss in its own forecast."""
+        law, n = self.law(), self.losses.size
+        # Either side of a loss, so that ties take the middle of their jump.
+        step = 1e-10 * np.abs(self.losses).mean()
+        before, after = law.sf(self.losses - step), law.sf(self.losses + step)
+        beyond = (before + after) / 2
+        edge = np.minimum(beyond, 1 - beyond)
+        outside = ((after <= 0) | (before >= 1)) & (edge < 1e-3 / n)
+        # An empirical law ends at the least and the largest of its own rows.
+        if outside.sum() > (2 if self.in_sample else 0):
+            warn(
+                f"{outside.sum()} of {n} losses lie outside the range that their forecast allows. "
+                "Their quantile residuals are infinite, and were set to the most extreme that the "
+                "other rows and the sample's size allow.",
+                TailWarning,
+            )
+        edge[outside] = edge[~outside].min(initial=0.5 / n)
+        return np.where(beyond < 0.5, -1, 1) * ndtri(edge)
+
+    def on_one_scale(self) -> tuple[FloatArray, Distribution, str]:
+        """A sample that the model says has one law, that law, and which sample it is."""
+        if self.filtered:
+            values, law = self.values, self.last._distribution(self._inner)
+        else:
+            values, law = self.losses, self.model._distribution(self._rows)
+        if law._rows():
+            return self.normal_scores(), Normal(), "quantile"
+        return values, ForRows(law, None), "standardized" if self.filtered else "loss"
+
+    def maxima(self) -> tuple[IntArray, FloatArray]:
+        """The row of each block's maximum, and minus the log of its fitted CDF."""
+        last, n = self.last, self.values.size
+        if last.block_size in blocks.CALENDAR:
+            edges = blocks.calendar_edges(self._rows.dates, last.block_size, last.remainder)
+        else:
+            edges = blocks.equal_edges(n, last.block_size_, last.remainder)
+        if edges.size < 2:
+            raise ValueError(f"{n} rows fill no block of {last.block_size_:g}. Pass more rows.")
+        pairs = zip(edges[:-1], edges[1:], strict=True)
+        at = np.array([start + self.values[start:end].argmax() for start, end in pairs])
+        with np.errstate(all="ignore"):
+            return at, last._block_law(self._inner.take(edges[:-1]))._intensity(self.values[at])
+
+    def block_law(self, X: Data) -> Distribution:
+        """The law of the largest loss in the next block, or in one with the covariates `X`."""
+        return ForRows(self.model._block_law(self.model._rows(X, None)[0]), None)
+
+    def tail(self) -> pd.DataFrame:
+        """Each row's ``threshold`` for `values`, and its expected exceedances, the ``intensity``.
+
+        ``excess`` is minus the log of the chance that an exceedance is as large as this row's.
+        """
+        last, values = self.last, self.values
+        with np.errstate(all="ignore"):
+            if hasattr(last, "predict_params"):
+                table = last.predict_params(self._inner.covariates)
+                threshold, location, scale, shape, rate = table.to_numpy().T
+                spread = scale + shape * (threshold - location)
+                excess = log_growth((values - threshold) / spread, shape)
+                if last.likelihood == "point_process":
+                    rate = -np.log1p(-rate)
+            else:
+                law, threshold = last._distribution(self._inner), np.full(1, last.threshold_)
+                rate = law._sf(threshold)
+                excess = -np.log(law._sf(values) / rate)
+        columns = np.column_stack(np.broadcast_arrays(threshold, rate, excess))
+        return pd.DataFrame(columns, self.labels, ["threshold", "intensity", "excess"])

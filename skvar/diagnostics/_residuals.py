@@ -1,0 +1,128 @@
+"""What is left of the losses once a fitted model has explained them."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy.special import ndtri
+
+from skvar._base import arguments
+from skvar._typing import Data
+from skvar.diagnostics._fitted import Fitted
+from skvar.distributions._distribution import check_levels
+
+KINDS = ("standardized", "gev", "excess", "duration", "quantile")
+_LEVELS = (*(np.arange(94, 100) / 100), *(np.arange(991, 1000) / 1000))
+
+
+def residuals(model: Any, X: Data = None, *, y: Data = None, kind: str = "auto") -> pd.Series:
+    """The residuals of a fitted model, which are independent if the model is right.
+
+    Parameters
+    ----------
+    model : estimator
+        A fitted risk model, pipeline or search.
+    X : array-like, optional
+        Data in the form of the training data. By default, the rows of the fit.
+    y : array-like, optional
+        The series, when `X` holds covariates.
+    kind : {"auto", "standardized", "gev", "excess", "duration", "quantile"}, default="auto"
+        "auto" is the first of these that the model has.
+
+        - "standardized": the losses less their mean, over their volatility. It needs a filter.
+        - "gev": minus the log of the fitted CDF at each block's maximum. They are unit
+          exponential, and a large maximum has a small one.
+        - "excess": each excess over the threshold, made unit exponential (Tsay's equation 7.43).
+        - "duration": the exceedances expected since the last one, unit exponential too (7.42).
+        - "quantile": the standard normal quantile at the level of each loss in its forecast. Every
+          model has these. A loss outside the forecast's range gets the most extreme of the other
+          residuals, or that of a chance of 1 / (2 n) if this is further out.
+
+    Returns
+    -------
+    Series
+        Named after its kind, and labelled by the rows that it comes from.
+
+    Examples
+    --------
+    >>> import skvar
+    >>> from skvar.diagnostics import residuals
+    >>> model = skvar.GARCHEVT().fit(skvar.datasets.load_sp500(kind="losses"))
+    >>> round(float(residuals(model).std()), 2)
+    1.0
+    >>> excess = residuals(model, kind="excess")
+    >>> len(excess), round(float(excess.mean()), 2)
+    (503, 1.0)
+    """
+    return residuals_of(Fitted(model, X, y), kind)
+
+
+def residuals_of(fitted: Fitted, kind: str) -> pd.Series:
+    arguments.check_choice("kind", kind, ("auto", *KINDS))
+    has = (fitted.filtered, fitted.has_blocks, fitted.has_threshold, fitted.has_threshold, True)
+    kinds = [name for name, present in zip(KINDS, has, strict=True) if present]
+    kind = kinds[0] if kind == "auto" else kind
+    if kind not in kinds:
+        arguments.refuse("kind", kind, "one that this model has: " + ", ".join(map(repr, kinds)))
+    at: Any = slice(None)
+    if kind == "standardized":
+        values = fitted.values
+    elif kind == "quantile":
+        values = fitted.normal_scores()
+    elif kind == "gev":
+        at, values = fitted.maxima()
+    else:
+        tail = fitted.tail()
+        at = np.flatnonzero(fitted.values > tail["threshold"].to_numpy())
+        values = tail["excess"].to_numpy()[at]
+        if kind == "duration" and at.size:
+            intensity = tail["intensity"].to_numpy()[: at[-1] + 1]
+            values = np.add.reduceat(intensity, np.append(0, at[:-1] + 1))
+    return pd.Series(values, fitted.labels[at], name=kind, copy=True)
+
+
+def quantile_table(
+    model: Any, X: Data = None, q: ArrayLike | None = None, *, y: Data = None
+) -> pd.DataFrame:
+    """Fitted, empirical and normal quantiles of the upper tail, side by side.
+
+    They are those of the losses, beside a normal law with their mean and variance. After a filter
+    they are those of the standardized residuals, beside the standard normal. Where the law still
+    varies from row to row, they are those of the quantile residuals, whose fitted law is normal.
+
+    Parameters
+    ----------
+    model : estimator
+        A fitted risk model, pipeline or search.
+    X : array-like, optional
+        Data in the form of the training data. By default, the rows of the fit.
+    q : float or list of float, optional
+        The levels. By default 0.94 to 0.99, and then 0.991 to 0.999.
+    y : array-like, optional
+        The series, when `X` holds covariates.
+
+    Returns
+    -------
+    DataFrame
+        Indexed by q, with the columns ``fitted``, ``empirical`` and ``normal``.
+
+    Examples
+    --------
+    >>> import skvar
+    >>> from skvar.diagnostics import quantile_table
+    >>> model = skvar.GARCHEVT().fit(skvar.datasets.load_sp500(kind="losses"))
+    >>> quantile_table(model).loc[0.99].round(1).to_dict()
+    {'fitted': 2.8, 'empirical': 2.7, 'normal': 2.3}
+    """
+    levels = np.atleast_1d(check_levels(_LEVELS if q is None else q))
+    if levels.min() < 0.5:
+        arguments.refuse("q", q, "levels of 0.5 or more. For the lower tail, negate the series")
+    values, law, kind = Fitted(model, X, y).on_one_scale()
+    mean, deviation = (values.mean(), values.std()) if kind == "loss" else (0.0, 1.0)
+    columns = {
+        "fitted": law.quantile(levels),
+        "empirical": np.quantile(values, levels),
+        "normal": mean + deviation * ndtri(levels),
+    }
+    return pd.DataFrame(columns, pd.Index(levels, name="q"))

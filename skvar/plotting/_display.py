@@ -1,0 +1,106 @@
+"""What every display shares: its axes, its legend and its look. No global setting is changed."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from importlib import import_module
+from typing import Any, Self
+
+import pandas as pd
+
+from skvar._base import arguments
+
+# Okabe and Ito's palette. Lines also differ in their dashes, so that none depends on colour alone.
+BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = PALETTE = (
+    "#0072B2",
+    "#D55E00",
+    "#009E73",
+    "#E69F00",
+    "#CC79A7",
+    "#56B4E9",
+)
+INK, GREY = "#222222", "#999999"
+_DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
+_LEGEND_POINTS = 9
+
+
+def matplotlib(module: str) -> Any:
+    """A module of matplotlib, which is optional."""
+    try:
+        import_module("matplotlib")
+    except ImportError as error:
+        raise ImportError(
+            "skvar.plotting needs matplotlib, which is in the plot extra: "
+            "pip install 'skvar[plot]'."
+        ) from error
+    return import_module(f"matplotlib.{module}")
+
+
+def line_style(position: int) -> dict[str, Any]:
+    """A colour and a dash, whose pairs repeat only after 30 lines."""
+    return {"color": PALETTE[position % 6], "linestyle": _DASHES[position % 5]}
+
+
+def _legend(ax: Any) -> None:
+    handles, labels = ax.get_legend_handles_labels()
+    if not labels:
+        return
+    options = {"fontsize": _LEGEND_POINTS, "columnspacing": 1.2, "handletextpad": 0.5}
+    if ax.figure.get_layout_engine() is None:
+        # Nothing would make room for it outside the axes.
+        ax.legend(handles, labels, loc="best", **options)
+        return
+    width = 72 * ax.bbox.width / ax.figure.dpi
+    entry = _LEGEND_POINTS * (3.7 + 0.55 * max(map(len, labels)))
+    rows = -(-len(labels) // max(int(width / entry), 1))
+    ticks = max(label.get_fontsize() for label in [ax.xaxis.label, *ax.get_xticklabels()])
+    drop = matplotlib("transforms").ScaledTranslation(
+        0, -(2 * ticks + 14) / 72, ax.figure.dpi_scale_trans
+    )
+    ax.legend(
+        handles,
+        labels,
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        bbox_transform=ax.transAxes + drop,
+        ncols=-(-len(labels) // rows),
+        frameon=False,
+        **options,
+    )
+
+
+@dataclass(eq=False, repr=False)
+class Display(ABC):
+    """A table of numbers, and a way to draw it on one pair of axes."""
+
+    table: pd.DataFrame
+    units: str | None = field(default=None, kw_only=True)
+
+    @abstractmethod
+    def _draw(self, ax: Any) -> None: ...
+
+    def plot(self, ax: Any = None) -> Self:
+        """Draw the numbers, and keep the axes as ``ax_`` and their figure as ``figure_``.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw. By default, in a new pyplot figure.
+
+        Returns
+        -------
+        self
+            The display.
+        """
+        if not isinstance(self.units, str | None):
+            arguments.refuse("units", self.units, "a name such as '%' or 'EUR', or 'fraction'")
+        if ax is None:
+            ax = matplotlib("pyplot").subplots(figsize=(7, 4.4), layout="constrained")[1]
+        elif not isinstance(ax, matplotlib("axes").Axes):
+            arguments.refuse("ax", ax, "one matplotlib Axes, or None")
+        ax.spines[["top", "right"]].set_visible(False)
+        ax.grid(True, color="#E6E6E6", linewidth=0.6)
+        ax.set_axisbelow(True)
+        self._draw(ax)
+        _legend(ax)
+        self.ax_, self.figure_ = ax, ax.figure
+        return self

@@ -1,0 +1,86 @@
+"""The names, units and ticks of axes."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skvar._base.dates import date_index
+from skvar.plotting._display import matplotlib
+
+#: What each kind of sample is called on an axis.
+SAMPLES = {
+    "loss": "Loss",
+    "standardized": "Standardized loss",
+    "gev": "GEV residual",
+    "excess": "Excess residual",
+    "duration": "Duration residual",
+    "quantile": "Quantile residual",
+}
+_PURE_UNITS = {"standardized": "volatilities", "quantile": "normal scale"}
+
+
+def literal(text: Any) -> str:
+    """A user's name as matplotlib must be given it: no formula, and not hidden from a legend."""
+    text = " ".join(str(text).split())
+    text = text if len(text) <= 48 else f"{text[:23]}…{text[-24:]}"
+    return (" " if text.startswith("_") else "") + text.replace("$", r"\$")
+
+
+def percent(level: float) -> str:
+    return f"{100 * level:.6g}%"
+
+
+def _ticks(axis: Any, factor: float) -> None:
+    """Plain numbers, with no offset in a corner."""
+
+    def text(value: float, _: Any) -> str:
+        return f"{factor * value + 0.0:,.10g}".replace("-", "\N{MINUS SIGN}")
+
+    axis.set_major_formatter(matplotlib("ticker").FuncFormatter(text))
+
+
+def log_ticks(axis: Any) -> None:
+    """Round numbers on a log axis that is already drawn on, few enough to read."""
+    ticker = matplotlib("ticker")
+    low, high = axis.get_view_interval()
+    decades = np.log10(high / low)
+    if decades < 0.6:
+        axis.set_major_locator(ticker.MaxNLocator(4))
+    else:
+        axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if decades < 2.5 else (1,)))
+    axis.set_minor_locator(ticker.NullLocator())
+    _ticks(axis, 1)
+
+
+def name_losses(axis: Any, name: str, units: str | None) -> None:
+    """Name an axis that is in the units of the losses. Fractions are shown as percentages."""
+    shown = "data units" if units is None else "%" if units == "fraction" else literal(units)
+    axis.set_label_text(f"{name} ({shown})")
+    if axis.axis_name == "x" and axis.get_scale() == "linear":
+        axis.get_major_locator().set_params(nbins=5)
+    _ticks(axis, 100 if units == "fraction" else 1)
+
+
+def name_sample(axis: Any, name: str, kind: str, units: str | None) -> None:
+    """Name an axis that is on the scale of losses, or of one kind of residual."""
+    if kind == "loss":
+        name_losses(axis, name, units)
+    else:
+        axis.set_label_text(f"{name} ({_PURE_UNITS.get(kind, 'exponential scale')})")
+
+
+def time_axis(ax: Any, index: pd.Index) -> Any:
+    """Prepare the x axis for these labels, and return where they stand on it."""
+    dates = date_index(index)
+    if dates is None:
+        numeric = pd.api.types.is_numeric_dtype(index)
+        ax.set_xlabel("Time (periods)" if numeric else "Position")
+        return index.to_numpy(float) if numeric else np.arange(len(index))
+    module = matplotlib("dates")
+    locator = module.AutoDateLocator(minticks=3, maxticks=7)
+    ax.xaxis_date()
+    ax.xaxis.set_major_locator(locator)
+    ax.xaxis.set_major_formatter(module.ConciseDateFormatter(locator))
+    ax.set_xlabel("Date")
+    return dates.tz_localize(None).to_numpy()

@@ -1,0 +1,299 @@
+"""A sample beside the laws that might describe it: QQ, density and tail plots."""
+
+from abc import abstractmethod
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+
+from skvar._base import arguments
+from skvar._fitting.tail import tail_count
+from skvar._models.parametric import ParametricVaR
+from skvar._public import public
+from skvar._typing import Data, FloatArray
+from skvar.diagnostics._fitted import Fitted
+from skvar.diagnostics._inputs import read_losses
+from skvar.diagnostics._residuals import KINDS, residuals_of
+from skvar.distributions import GPD, Affine, Distribution, Normal
+from skvar.plotting._display import BLUE, GREEN, GREY, INK, VERMILION, Display
+from skvar.plotting._labels import SAMPLES, log_ticks, name_sample
+
+Laws = dict[str, Distribution]
+
+_CURVES = {
+    "fitted": {"label": "Fitted model", "color": BLUE, "linestyle": "-"},
+    "exponential": {"label": "Unit exponential", "color": BLUE, "linestyle": "-"},
+    "normal": {"label": "Normal", "color": VERMILION, "linestyle": "--"},
+    "t": {"label": "Student t", "color": GREEN, "linestyle": "-."},
+}
+
+
+def _references(values: FloatArray, kind: str) -> Laws:
+    if kind in ("gev", "excess", "duration"):
+        return {"exponential": GPD(0.0, 1.0, 0.0)}
+    if kind == "quantile":
+        return {"normal": Normal()}
+    normal = Affine(Normal(), values.mean(), values.std()) if kind == "loss" else Normal()
+    return {"normal": normal, "t": ParametricVaR("t").fit(values).predict_distribution()}
+
+
+def _upper(values: FloatArray, tail_size: float | None) -> tuple[FloatArray, FloatArray]:
+    """The largest values, rising, and the mean chance of exceeding each."""
+    n = values.size
+    count = n if tail_size is None else max(tail_count(tail_size, n), min(n // 2, 5), 1)
+    return np.sort(values)[-count:], np.arange(count, 0, -1) / (n + 1)
+
+
+@dataclass(eq=False, repr=False)
+class LawDisplay(Display):
+    """A subclass tabulates a sample and some laws, the first of which is the one on trial."""
+
+    kind: str = field(default="loss", kw_only=True)
+    #: The default `tail_size` beside a model, which describes only a tail, and without one.
+    _model_tail: ClassVar[float | None] = 0.1
+    _plain_tail: ClassVar[float | None] = None
+
+    @staticmethod
+    @abstractmethod
+    def _tabulate(values: FloatArray, laws: Laws, tail_size: float | None) -> pd.DataFrame: ...
+
+    @classmethod
+    def from_estimator(
+        cls,
+        estimator: Any,
+        X: Data = None,
+        *,
+        y: Data = None,
+        kind: str | None = None,
+        tail_size: int | float | None = None,
+        units: str | None = None,
+        ax: Any = None,
+    ) -> Self:
+        """Draw the data beside a fitted model, a normal law and a Student t law.
+
+        Parameters
+        ----------
+        estimator : estimator
+            A fitted risk model, pipeline or search.
+        X : array-like, optional
+            Data in the form of the training data. By default, the rows of the fit.
+        y : array-like, optional
+            The series, when `X` holds covariates.
+        kind : str, optional
+            A kind of `skvar.diagnostics.residuals`, to draw those beside the law that they should
+            have. By default the losses, standardized if the model has a filter, or the quantile
+            residuals if their law still varies from row to row.
+        tail_size : int or float, optional
+            The count or fraction of the largest values to draw. With no `kind`, QQ and tail plots
+            draw a tenth by default. Otherwise all are drawn.
+        units : str, optional
+            The name of the losses' units, such as "%". "fraction" shows 0.01 as 1%.
+        ax : matplotlib Axes, optional
+            Where to draw.
+
+        Returns
+        -------
+        display
+            With the numbers in ``table``.
+        """
+        arguments.check_choice("kind", kind, (None, "auto", *KINDS))
+        fitted = Fitted(estimator, X, y)
+        laws: Laws = {}
+        if kind is None:
+            values, laws["fitted"], kind = fitted.on_one_scale()
+            tail_size = cls._model_tail if tail_size is None else tail_size
+        else:
+            found = residuals_of(fitted, kind)
+            values, kind = found.to_numpy(), str(found.name)
+        if values.size < 2:
+            raise ValueError(f"There are {values.size} {kind} values to draw. Pass more rows.")
+        if not (laws and kind == "quantile"):
+            laws |= _references(values, kind)
+        return cls._of(values, laws, kind, tail_size, units).plot(ax)
+
+    @classmethod
+    def from_losses(
+        cls,
+        losses: Data,
+        *,
+        tail_size: int | float | None = None,
+        units: str | None = None,
+        ax: Any = None,
+    ) -> Self:
+        """Draw losses beside a normal law and a Student t law that are fitted to them.
+
+        Parameters
+        ----------
+        losses : array-like of shape (n_rows,)
+            The series.
+        tail_size : int or float, optional
+            The count or fraction of the largest losses to draw. By default all, or in a tail plot
+            the positive ones of the largest tenth.
+        units : str, optional
+            The name of the losses' units, such as "%". "fraction" shows 0.01 as 1%.
+        ax : matplotlib Axes, optional
+            Where to draw.
+
+        Returns
+        -------
+        display
+            With the numbers in ``table``.
+        """
+        values = read_losses(losses)
+        tail_size = cls._plain_tail if tail_size is None else tail_size
+        return cls._of(values, _references(values, "loss"), "loss", tail_size, units).plot(ax)
+
+    @classmethod
+    def _of(
+        cls, values: FloatArray, laws: Laws, kind: str, tail_size: Any, units: str | None
+    ) -> Self:
+        if tail_size is not None:
+            arguments.check_tail_size(tail_size)
+        return cls(cls._tabulate(values, laws, tail_size), kind=kind, units=units)
+
+    def _curves(self, ax: Any, x: Any) -> None:
+        for name in self.table.columns.intersection(list(_CURVES), sort=False):
+            ax.plot(x, self.table[name].to_numpy(), linewidth=1.4, **_CURVES[name])
+
+    def _points(self, ax: Any, x: FloatArray, y: FloatArray) -> None:
+        lost = int((np.isinf(x) | np.isinf(y)).sum())
+        label = "Observed" + (f" ({lost} infinite)" if lost else "")
+        ax.plot(x, y, "o", color=INK, markersize=3, markeredgewidth=0, alpha=0.75, label=label)
+
+
+@public("skvar.plotting")
+class QQDisplay(LawDisplay):
+    """Observed quantiles against a law's. The points follow the line of a law that fits.
+
+    Parameters
+    ----------
+    table : DataFrame
+        Indexed by level, with the ``observed`` quantiles and then those of each law: ``fitted``,
+        ``exponential``, ``normal`` or ``t``. The first law is on the x axis.
+    kind : str, default="loss"
+        "loss", or the kind of residual.
+    units : str, optional
+        The name of the losses' units, such as "%". "fraction" shows 0.01 as 1%.
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt, skvar
+    >>> model = skvar.GARCHEVT().fit(skvar.datasets.load_sp500(kind="losses"))
+    >>> list(skvar.plotting.QQDisplay.from_estimator(model).table)
+    ['observed', 'fitted', 'normal', 't']
+    >>> plt.close()
+    """
+
+    @staticmethod
+    def _tabulate(values: FloatArray, laws: Laws, tail_size: float | None) -> pd.DataFrame:
+        observed, beyond = _upper(values, tail_size)
+        columns = {name: law.quantile(1 - beyond) for name, law in laws.items()}
+        return pd.DataFrame({"observed": observed, **columns}, pd.Index(1 - beyond, name="q"))
+
+    def _draw(self, ax: Any) -> None:
+        x = self.table.iloc[:, 1].to_numpy()
+        self._points(ax, x, self.table["observed"].to_numpy())
+        self._curves(ax, x)
+        name_sample(ax.xaxis, f"{self.table.columns[1].title()} quantile", self.kind, self.units)
+        name_sample(ax.yaxis, SAMPLES[self.kind], self.kind, self.units)
+
+
+@public("skvar.plotting")
+class DensityDisplay(LawDisplay):
+    """A histogram, and the mean density of each law over the same bins.
+
+    Parameters
+    ----------
+    table : DataFrame
+        Indexed by the middles of equal bins, with the ``observed`` density and each law's.
+    kind : str, default="loss"
+        "loss", or the kind of residual.
+    units : str, optional
+        The name of the losses' units, such as "%". "fraction" shows 0.01 as 1%.
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt, skvar
+    >>> losses = skvar.datasets.load_sp500(kind="losses")
+    >>> table = skvar.plotting.DensityDisplay.from_losses(losses).table
+    >>> bool(table["observed"].max() > table["normal"].max())
+    True
+    >>> plt.close()
+    """
+
+    _model_tail = None
+
+    @staticmethod
+    def _tabulate(values: FloatArray, laws: Laws, tail_size: float | None) -> pd.DataFrame:
+        shown = _upper(values, tail_size)[0]
+        shown = shown[np.isfinite(shown)]
+        if not shown.size or shown[0] == shown[-1]:
+            raise ValueError("The values to draw are all tied or infinite. Raise tail_size.")
+        # Freedman and Diaconis' width, with a limit to the bins that one far value can ask for.
+        width = 2 * np.ptp(np.quantile(shown, [0.25, 0.75])) / shown.size ** (1 / 3)
+        span = shown[-1] - shown[0]
+        counts, edges = np.histogram(shown, max(round(span / max(width, span / 150)), 5))
+        columns = {"observed": counts / values.size}
+        columns |= {name: -np.diff(law.sf(edges)) for name, law in laws.items()}
+        middles = pd.Index((edges[:-1] + edges[1:]) / 2, name="value")
+        return pd.DataFrame(columns, middles) / (edges[1] - edges[0])
+
+    def _draw(self, ax: Any) -> None:
+        x = self.table.index.to_numpy()
+        edges = np.append(x, 2 * x[-1] - x[-2]) - (x[1] - x[0]) / 2
+        heights = self.table["observed"].to_numpy()
+        ax.stairs(heights, edges, fill=True, color=GREY, alpha=0.55, label="Observed")
+        self._curves(ax, x)
+        name_sample(ax.xaxis, SAMPLES[self.kind], self.kind, self.units)
+        ax.set_ylabel("Density")
+        if self.kind == "loss" and self.units == "fraction":
+            ax.set_ylabel("Density (per %)")
+            ax.yaxis.set_major_formatter(lambda value, _: f"{value / 100:.10g}")
+
+
+@public("skvar.plotting")
+class TailDisplay(LawDisplay):
+    """The chance of exceeding each large value, on log scales. A power law is a straight line.
+
+    Parameters
+    ----------
+    table : DataFrame
+        Indexed by the positive values, with the ``observed`` chance and each law's.
+    kind : str, default="loss"
+        "loss", or the kind of residual.
+    units : str, optional
+        The name of the losses' units, such as "%". "fraction" shows 0.01 as 1%.
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt, skvar
+    >>> model = skvar.POTRegressor().fit(skvar.datasets.load_sp500(kind="losses"))
+    >>> worst = skvar.plotting.TailDisplay.from_estimator(model).table.iloc[-1]
+    >>> bool(worst["normal"] < 1e-12 < 1e-4 < worst["fitted"])
+    True
+    >>> plt.close()
+    """
+
+    _plain_tail = 0.1
+
+    @staticmethod
+    def _tabulate(values: FloatArray, laws: Laws, tail_size: float | None) -> pd.DataFrame:
+        x, beyond = _upper(values, tail_size)
+        x, beyond = x[x > 0], beyond[x > 0]
+        if not x.size or x[0] == x[-1]:
+            raise ValueError(
+                "A log scale needs two different positive values. Check the sign of the losses, "
+                "or raise tail_size."
+            )
+        columns = {name: law.sf(x) for name, law in laws.items()}
+        return pd.DataFrame({"observed": beyond, **columns}, pd.Index(x, name="value"))
+
+    def _draw(self, ax: Any) -> None:
+        x, observed = self.table.index.to_numpy(), self.table["observed"].to_numpy()
+        self._points(ax, x, observed)
+        self._curves(ax, x)
+        ax.set(xscale="log", yscale="log", ylabel="Chance of exceeding")
+        ax.set_ylim(observed.min() / 10, min(2 * observed.max(), 1.2))
+        log_ticks(ax.xaxis)
+        name_sample(ax.xaxis, SAMPLES[self.kind], self.kind, self.units)
