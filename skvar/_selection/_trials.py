@@ -1,0 +1,109 @@
+"""Trying one candidate tail size, and picking a winner.
+
+Lists of trials run from the largest tail to the smallest.
+"""
+
+import warnings
+from typing import Any, NamedTuple
+
+import numpy as np
+from sklearn.exceptions import ConvergenceWarning
+
+from skvar._base.rows import Sample
+from skvar._composition import adapt
+from skvar._selection import _candidates as candidates
+from skvar._selection import _held_out as held_out
+from skvar._selection import _tail_fit as tail_fit
+from skvar._typing import FloatArray
+from skvar._warn import warn
+from skvar.exceptions import RiskWarning, TailWarning
+
+_JUDGES = {"eqd": tail_fit.expected_discrepancy, "forward_stop": tail_fit.anderson_darling}
+#: Scores within this many standard errors of the best are tied with it.
+_TIED = 0.5
+
+
+class Trial(NamedTuple):
+    """What one candidate gave: its row of the results, and its forecasts of each fold."""
+
+    row: dict[str, Any]
+    forecasts: list[Any]
+
+
+def run(
+    estimator: Any, sample: Sample, folds: list[held_out.Fold], criterion: str, seed: int
+) -> Trial:
+    """Fit and judge one candidate. The winner is fitted again, and gives its warnings then."""
+    row: dict[str, Any] = {}
+    part, n = candidates.holder(estimator), sample.series.size
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RiskWarning)
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        try:
+            row |= candidates.estimates(adapt.fit_member(estimator, sample))
+            if criterion != "cv":
+                excesses = tail_fit.excesses_of(candidates.tail_step(estimator))
+                # Candidates that ties make the same also get the same resamples.
+                rng = np.random.default_rng([seed, excesses.values.size])
+                row |= _JUDGES[criterion](excesses, rng)
+        except ValueError as error:
+            return Trial(row | {"error": str(error)}, [])
+        part.set_params(tail_size=candidates.fraction(part.tail_size, n))
+        return Trial(row, held_out.forecasts(estimator, sample, folds))
+
+
+def _fill(trials: list[Trial], columns: dict[str, FloatArray]) -> None:
+    for name, values in columns.items():
+        for trial, value in zip(trials, values.tolist(), strict=True):
+            trial.row[name] = value
+
+
+def standing(trials: list[Trial]) -> list[Trial]:
+    return [trial for trial in trials if "error" not in trial.row]
+
+
+def _tied(trials: list[Trial], error: Any) -> list[Trial]:
+    """Those that the data cannot tell from the best. Rounding, and so units, cannot split them."""
+    scores = np.array([trial.row["score"] for trial in trials])
+    close = scores <= scores.min() * (1 + 1e-9) + _TIED * error
+    return [trials[i] for i in np.flatnonzero(close)]
+
+
+def cross_validated(
+    trials: list[Trial], losses: FloatArray, folds: list[held_out.Fold]
+) -> Trial | None:
+    """All are scored on the same folds: those on which any candidate gave forecasts."""
+    usable = [
+        k for k in range(len(folds)) if any(not isinstance(t.forecasts[k], str) for t in trials)
+    ]
+    for trial in trials:
+        errors = [trial.forecasts[k] for k in usable if isinstance(trial.forecasts[k], str)]
+        if errors:
+            trial.row["error"] = errors[0]
+    trials = standing(trials)
+    if not (usable and trials):
+        return None
+    forecasts = [[trial.forecasts[k] for k in usable] for trial in trials]
+    columns = held_out.scores(losses, [folds[k][1] for k in usable], forecasts)
+    _fill(trials, columns)
+    return _tied(trials, columns["gap_std_error"])[0]
+
+
+def first_unrejected(trials: list[Trial]) -> Trial:
+    rejected, columns = tail_fit.forward_stop(np.array([trial.row["pvalue"] for trial in trials]))
+    _fill(trials, columns)
+    if rejected == len(trials):
+        warn(
+            "ForwardStop rejects the tail at every threshold, so the highest was taken. Ties from "
+            "rounding can cause this. Try smaller tail_sizes, or criterion='eqd'.",
+            TailWarning,
+        )
+    return trials[min(rejected, len(trials) - 1)]
+
+
+def nearest_of_best(trials: list[Trial], own: float, n: int) -> Trial:
+    """Of those tied with the best, the nearest in ratio to the tail size `own`."""
+    best = min(trials, key=lambda trial: trial.row["score"])
+    tied = _tied(trials, best.row["std_error"])
+    sizes = np.array([candidates.fraction(trial.row["tail_size"], n) for trial in tied])
+    return tied[int(np.abs(np.log(sizes / candidates.fraction(own, n))).round(9).argmin())]
