@@ -21,6 +21,11 @@ from skvar.distributions._combined import ForRows
 from skvar.exceptions import TailWarning
 
 
+def has_likelihood(model: Any) -> bool:
+    check_is_fitted(model)
+    return model._likelihood() is not None
+
+
 class Fitted:
     """A model, and its training rows or new ones.
 

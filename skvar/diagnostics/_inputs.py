@@ -22,8 +22,8 @@ def read_values(values: Data, *, ordered: bool = False, least: int = 20) -> Give
     return given
 
 
-def read_losses(losses: Data, *, ordered: bool = False) -> FloatArray:
-    series = read_values(losses, ordered=ordered).series
+def read_losses(losses: Data, *, ordered: bool = False, least: int = 20) -> FloatArray:
+    series = read_values(losses, ordered=ordered, least=least).series
     plausibility.warn_if_prices(series)
     return series
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from importlib import import_module
 from typing import Any, Self
 
+import numpy as np
 import pandas as pd
 
 from skvar._base import arguments
@@ -104,3 +105,18 @@ class Display(ABC):
         _legend(ax)
         self.ax_, self.figure_ = ax, ax.figure
         return self
+
+
+def draw_band(ax: Any, table: pd.DataFrame, columns: list[str], name: str, band: str) -> None:
+    """An estimate and its low and high ends, in a style that these axes have not used yet."""
+    style = line_style(len(ax.collections))
+    x, (estimate, low, high) = table.index.to_numpy(), table[columns].to_numpy(float).T
+    ax.plot(x, estimate, linewidth=1.5, marker="o" if x.size < 5 else "", label=name, **style)
+    ax.fill_between(x, low, high, color=style["color"], alpha=0.2, linewidth=0, label=band)
+
+
+def draw_points(ax: Any, x: Any, y: Any, name: str) -> None:
+    """The legend counts those that are infinite, which cannot be drawn."""
+    lost = int((np.isinf(x) | np.isinf(y)).sum())
+    label = name + (f" ({lost} infinite)" if lost else "")
+    ax.plot(x, y, "o", color=INK, markersize=3, markeredgewidth=0, alpha=0.7, label=label)

@@ -31,7 +31,7 @@ def percent(level: float) -> str:
     return f"{100 * level:.6g}%"
 
 
-def _ticks(axis: Any, factor: float) -> None:
+def plain_ticks(axis: Any, factor: float = 1) -> None:
     """Plain numbers, with no offset in a corner."""
 
     def text(value: float, _: Any) -> str:
@@ -45,12 +45,12 @@ def log_ticks(axis: Any) -> None:
     ticker = matplotlib("ticker")
     low, high = axis.get_view_interval()
     decades = np.log10(high / low)
-    if decades < 0.6:
+    if decades < 1:
         axis.set_major_locator(ticker.MaxNLocator(4))
     else:
         axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if decades < 2.5 else (1,)))
     axis.set_minor_locator(ticker.NullLocator())
-    _ticks(axis, 1)
+    plain_ticks(axis)
 
 
 def name_losses(axis: Any, name: str, units: str | None) -> None:
@@ -59,7 +59,7 @@ def name_losses(axis: Any, name: str, units: str | None) -> None:
     axis.set_label_text(f"{name} ({shown})")
     if axis.axis_name == "x" and axis.get_scale() == "linear":
         axis.get_major_locator().set_params(nbins=5)
-    _ticks(axis, 100 if units == "fraction" else 1)
+    plain_ticks(axis, 100 if units == "fraction" else 1)
 
 
 def name_sample(axis: Any, name: str, kind: str, units: str | None) -> None:
@@ -67,7 +67,7 @@ def name_sample(axis: Any, name: str, kind: str, units: str | None) -> None:
     if kind == "loss":
         name_losses(axis, name, units)
     else:
-        axis.set_label_text(f"{name} ({_PURE_UNITS.get(kind, 'exponential scale')})")
+        axis.set_label_text(f"{name} ({_PURE_UNITS.get(kind, 'no units')})")
 
 
 def time_axis(ax: Any, index: pd.Index) -> Any:

@@ -16,7 +16,7 @@ from skvar.diagnostics._fitted import Fitted
 from skvar.diagnostics._inputs import read_losses
 from skvar.diagnostics._residuals import KINDS, residuals_of
 from skvar.distributions import GPD, Affine, Distribution, Normal
-from skvar.plotting._display import BLUE, GREEN, GREY, INK, VERMILION, Display
+from skvar.plotting._display import BLUE, GREEN, GREY, VERMILION, Display, draw_points
 from skvar.plotting._labels import SAMPLES, log_ticks, name_sample
 
 Laws = dict[str, Distribution]
@@ -156,11 +156,6 @@ class LawDisplay(Display):
         for name in self.table.columns.intersection(list(_CURVES), sort=False):
             ax.plot(x, self.table[name].to_numpy(), linewidth=1.4, **_CURVES[name])
 
-    def _points(self, ax: Any, x: FloatArray, y: FloatArray) -> None:
-        lost = int((np.isinf(x) | np.isinf(y)).sum())
-        label = "Observed" + (f" ({lost} infinite)" if lost else "")
-        ax.plot(x, y, "o", color=INK, markersize=3, markeredgewidth=0, alpha=0.75, label=label)
-
 
 @public("skvar.plotting")
 class QQDisplay(LawDisplay):
@@ -193,7 +188,7 @@ class QQDisplay(LawDisplay):
 
     def _draw(self, ax: Any) -> None:
         x = self.table.iloc[:, 1].to_numpy()
-        self._points(ax, x, self.table["observed"].to_numpy())
+        draw_points(ax, x, self.table["observed"].to_numpy(), "Observed")
         self._curves(ax, x)
         name_sample(ax.xaxis, f"{self.table.columns[1].title()} quantile", self.kind, self.units)
         name_sample(ax.yaxis, SAMPLES[self.kind], self.kind, self.units)
@@ -291,7 +286,7 @@ class TailDisplay(LawDisplay):
 
     def _draw(self, ax: Any) -> None:
         x, observed = self.table.index.to_numpy(), self.table["observed"].to_numpy()
-        self._points(ax, x, observed)
+        draw_points(ax, x, observed, "Observed")
         self._curves(ax, x)
         ax.set(xscale="log", yscale="log", ylabel="Chance of exceeding")
         ax.set_ylim(observed.min() / 10, min(2 * observed.max(), 1.2))

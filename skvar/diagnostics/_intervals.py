@@ -1,0 +1,148 @@
+"""Curves made of a fitted model's confidence intervals."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy import special
+
+from skvar._base import arguments
+from skvar._composition.adapt import as_risk_model
+from skvar._typing import Data, Seed
+from skvar.diagnostics import _inputs as inputs
+from skvar.diagnostics._fitted import Fitted, has_likelihood
+
+
+def _check_one_row(X: Data) -> None:
+    if X is not None and (np.ndim(X) != 2 or len(X) != 1):
+        raise ValueError(f"X has shape {np.shape(X)}. Give one row of covariates, or None.")
+
+
+def profile_likelihood(
+    model: Any,
+    target: str = "shape",
+    X: Data = None,
+    *,
+    q: float | None = None,
+    n_blocks: float | None = None,
+    level: float = 0.95,
+) -> pd.DataFrame:
+    """The highest log-likelihood that each value of a parameter or a forecast allows.
+
+    Parameters
+    ----------
+    model : estimator
+        A fitted model, pipeline or search whose forecasts come from one likelihood.
+    target : str, default="shape"
+        "VaR", "ES", "return_level", or a parameter's name in the model's ``summary``.
+    X : array-like of shape (1, n_covariates), optional
+        The row to forecast, if the model needs covariates.
+    q : float, optional
+        The level of VaR or ES. The default is the model's `quantile`.
+    n_blocks : float, optional
+        The return period, in blocks.
+    level : float, default=0.95
+        The ends of the interval with this coverage are among the rows.
+
+    Returns
+    -------
+    DataFrame
+        Indexed by the target's rising values. It has the ``log_likelihood`` less its maximum, and
+        the ``level`` of the interval that ends there, which is 0 at the estimate. An end that the
+        data do not bound is infinite.
+
+    Examples
+    --------
+    >>> import skvar
+    >>> from skvar.diagnostics import profile_likelihood
+    >>> model = skvar.POTRegressor().fit(skvar.datasets.load_sp500(kind="losses"))
+    >>> profile_likelihood(model).query("level == 0.95").index.round(2).tolist()
+    [0.07, 0.26]
+    """
+    radius = inputs.normal_radius(level)
+    _check_one_row(X)
+    if q is not None:
+        arguments.check_between("q", q, 0, 1)
+    fitted = as_risk_model(model)
+    if not has_likelihood(fitted):
+        raise ValueError(
+            "This model's forecasts do not come from one likelihood, so it has no profile. Use its "
+            "confidence_interval, or profile a part of it, such as the tail_ of a GARCHEVT."
+        )
+
+    def ends(coverage: float, method: str = "profile") -> Any:
+        options: dict[str, Any] = {"q": q, "level": coverage, "n_blocks": n_blocks}
+        return np.ravel(fitted.confidence_interval(target, X, method=method, **options))
+
+    radii = radius * np.array([0.125, 0.25, 0.4, 0.55, 0.7, 0.85, 1.0, 1.15, 1.3])
+    levels = np.where(radii == radius, level, np.minimum(2 * special.ndtr(radii) - 1, 1 - 1e-15))
+    low, high = np.transpose([ends(coverage) for coverage in levels.tolist()])
+    values = np.concatenate([low[::-1], [ends(level, "delta").mean()], high])
+    columns = {"log_likelihood": -(radii**2) / 2, "level": levels}
+    mirrored = {name: np.concatenate([half[::-1], [0], half]) for name, half in columns.items()}
+    return pd.DataFrame(mirrored, pd.Index(values, name=target))
+
+
+def return_levels(
+    model: Any,
+    periods: ArrayLike | None = None,
+    X: Data = None,
+    *,
+    level: float = 0.95,
+    method: str = "auto",
+    random_state: Seed = 0,
+) -> pd.DataFrame:
+    """The loss that is exceeded once in each return period on average, with a band.
+
+    Parameters
+    ----------
+    model : estimator
+        A fitted model, pipeline or search that has no memory.
+    periods : list of float, optional
+        In blocks for a model of block maxima, and else in rows. By default 12, which end at twice
+        the length of the data.
+    X : array-like of shape (1, n_covariates), optional
+        The covariates at which to hold the model, if it needs any.
+    level : float, default=0.95
+        The coverage of the band at each period.
+    method : {"auto", "profile", "delta", "bootstrap"}, default="auto"
+        As in the model's ``confidence_interval``.
+    random_state : int, RandomState or Generator, default=0
+        The bootstrap's seed.
+
+    Returns
+    -------
+    DataFrame
+        Indexed by ``n_blocks`` or ``n_rows``, with ``return_level``, ``low`` and ``high``.
+
+    Examples
+    --------
+    >>> import skvar
+    >>> from skvar.diagnostics import return_levels
+    >>> model = skvar.GEVBlockMaxima("M").fit(skvar.datasets.load_sp500(kind="losses"))
+    >>> return_levels(model, [12]).round(3).to_numpy().tolist()
+    [[0.039, 0.035, 0.044]]
+    """
+    _check_one_row(X)
+    fitted = Fitted(model)
+    if fitted.has_memory:
+        raise ValueError(
+            "This model's forecasts change with the recent losses, so it has no return levels. "
+            "Fit GEVBlockMaxima or POTRegressor to the losses themselves."
+        )
+    blocks = fitted.has_blocks
+    if periods is None:
+        n = fitted.last.n_blocks_ if blocks else fitted.losses.size
+        count = getattr(fitted.last, "n_exceedances_", 0) or n / 10
+        periods = np.geomspace(1.5 if blocks else max(1.5 * n / count, 2), 2 * n, 12)
+    found = inputs.numbers("periods", periods)
+    if not (found[0] > 1 if blocks else found[0] >= 2):
+        arguments.refuse("periods", periods, "more than 1 block" if blocks else "2 rows or more")
+    q, target = 1 - 1 / found, "return_level" if blocks else "VaR"
+    low, high = fitted.model.confidence_interval(
+        target, X, q=q, level=level, method=method, random_state=random_state
+    )
+    estimate = fitted.block_law(X).quantile(q) if blocks else fitted.model.predict_quantile(X, q)
+    columns = {"return_level": np.ravel(estimate), "low": np.ravel(low), "high": np.ravel(high)}
+    return pd.DataFrame(columns, pd.Index(found, name="n_blocks" if blocks else "n_rows"))

@@ -1,0 +1,220 @@
+"""Estimates that need no likelihood, as the threshold moves."""
+
+import math
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy import special
+
+from skvar._base import arguments
+from skvar._fitting import clusters, tail
+from skvar._typing import BoolArray, Data, FloatArray, Seed
+from skvar.diagnostics import _inputs as inputs
+
+
+def mean_excess(
+    losses: Data, thresholds: ArrayLike | None = None, *, level: float = 0.95
+) -> pd.DataFrame:
+    """The mean excess over each threshold (Tsay's equation 7.32).
+
+    Where a generalized Pareto tail holds it is a straight line, of slope shape / (1 - shape).
+
+    Parameters
+    ----------
+    losses : array-like of shape (n_rows,)
+        The series.
+    thresholds : list of float, optional
+        By default, up to 100 that leave from a quarter of the rows down to 10.
+    level : float, default=0.95
+        The coverage of the band at each threshold: Student's interval on a log scale. It takes the
+        excesses as independent, and needs a shape under 1/2.
+
+    Returns
+    -------
+    DataFrame
+        Indexed by threshold, with ``n_exceedances``, ``mean_excess``, ``low`` and ``high``.
+
+    Examples
+    --------
+    >>> from skvar.diagnostics import mean_excess
+    >>> mean_excess(range(100), [89, 95])["mean_excess"].tolist()
+    [5.5, 2.5]
+    """
+    arguments.check_between("level", level, 0, 1)
+    ordered = np.sort(inputs.read_losses(losses))
+    found, rows = inputs.thresholds_for(ordered, thresholds, 10, 2, 100), []
+    for threshold in found:
+        excesses = tail.exceedances(ordered, threshold) - threshold
+        count, mean = excesses.size, excesses.mean()
+        radius = special.stdtrit(count - 1, (1 + level) / 2)
+        factor = math.exp(radius * (excesses / mean).std(ddof=1) / math.sqrt(count))
+        rows.append((count, mean, mean / factor, mean * factor))
+    columns = ["n_exceedances", "mean_excess", "low", "high"]
+    return pd.DataFrame(rows, pd.Index(found, name="threshold"), columns)
+
+
+def _tail_index(ordered: FloatArray, count: int, method: str, level: float) -> tuple[float, ...]:
+    threshold = tail.threshold_below(ordered, count)
+    largest, index = tail.exceedances(ordered, threshold), None
+    if method == "pickands":
+        first, second, fourth = ordered[[-count, -2 * count, -4 * count]].tolist()
+        index = tail.pickands(first, second, fourth, count) if first > second > fourth else None
+    elif threshold > 0 and largest.size and method == "hill":
+        index = tail.hill(largest, threshold)
+    elif threshold > 0 and largest.size and largest[0] < largest[-1]:
+        index = tail.moment(largest, threshold)
+    if index is None:
+        return (threshold, *[math.nan] * 4)
+    chances = np.array([1 + level, 1 - level]) / 2
+    if method == "hill":
+        # In a Pareto tail, the count times the estimate over the shape has a gamma law.
+        ends = index.shape * largest.size / special.gammaincinv(largest.size, chances)
+    else:
+        ends = index.shape - special.ndtri(chances) * index.std_error
+    return threshold, index.shape, index.std_error, *ends
+
+
+def tail_index_path(
+    losses: Data, tail_sizes: ArrayLike | None = None, *, method: str = "hill", level: float = 0.95
+) -> pd.DataFrame:
+    """The shape that `skvar.HillTail` estimates from each number of the largest losses.
+
+    Parameters
+    ----------
+    losses : array-like of shape (n_rows,)
+        The series.
+    tail_sizes : list of int, optional
+        Counts of rows. By default, up to 500 counts from 15 to a tenth of the rows.
+    method : {"hill", "pickands", "moment"}, default="hill"
+        The estimate. Pickands' uses four times as many rows.
+    level : float, default=0.95
+        The coverage of the band at each size, for independent losses. It leaves out the bias that
+        grows with the size.
+
+    Returns
+    -------
+    DataFrame
+        Indexed by tail_size, with ``threshold``, ``shape``, ``std_error``, ``low`` and ``high``.
+        NaN where ties, or a threshold that is not positive, leave the estimate undefined.
+
+    Examples
+    --------
+    >>> import skvar
+    >>> from skvar.diagnostics import tail_index_path
+    >>> path = tail_index_path(skvar.datasets.load_sp500(kind="losses"))
+    >>> path.loc[100, ["shape", "std_error"]].round(2).tolist()
+    [0.32, 0.03]
+    """
+    arguments.check_choice("method", method, ("hill", "pickands", "moment"))
+    arguments.check_between("level", level, 0, 1)
+    ordered = np.sort(inputs.read_losses(losses))
+    n = ordered.size
+    if tail_sizes is None:
+        most = max(n // 10, min(n // 4, 50))
+        tail_sizes = np.linspace(min(15, most // 2), most, 500).round().astype(int)
+    sizes = inputs.counts("tail_sizes", tail_sizes, 1, n // 4 if method == "pickands" else n - 1)
+    table = pd.DataFrame(
+        [_tail_index(ordered, size, method, level) for size in sizes.tolist()],
+        pd.Index(sizes, name="tail_size"),
+        ["threshold", "shape", "std_error", "low", "high"],
+    )
+    if table["shape"].isna().all():
+        raise ValueError(
+            f"method={method!r} is undefined at every tail size: the largest losses are tied, or "
+            "not positive. Check the sign of the losses, or try another method."
+        )
+    return table
+
+
+def _resampled(above: BoolArray, rng: np.random.Generator) -> BoolArray:
+    """As many exceedances, with gaps drawn in runs so that clusters stay together."""
+    times = np.flatnonzero(above)
+    gaps = np.diff(times, prepend=times[-1] - above.size)
+    run = math.ceil(gaps.size ** (1 / 3))
+    starts = rng.integers(gaps.size, size=(math.ceil(gaps.size / run), 1))
+    ends = np.cumsum(gaps[(starts + np.arange(run)).ravel()[: gaps.size] % gaps.size])
+    drawn = np.zeros(ends[-1], bool)
+    drawn[(ends + rng.integers(drawn.size)) % drawn.size] = True
+    return drawn
+
+
+def _theta(above: BoolArray, method: str, length: int) -> float:
+    try:
+        return clusters.extremal_index(above, method, length)
+    except ValueError:
+        return math.nan  # Every block has an exceedance.
+
+
+def extremal_index_path(
+    losses: Data,
+    thresholds: ArrayLike | None = None,
+    *,
+    method: str = "intervals",
+    block_size: int = 10,
+    run_length: int = 10,
+    level: float = 0.95,
+    n_resamples: int = 199,
+    random_state: Seed = 0,
+) -> pd.DataFrame:
+    """`skvar.extremal_index` at each threshold.
+
+    Parameters
+    ----------
+    losses : array-like of shape (n_rows,)
+        The series, in order.
+    thresholds : list of float, optional
+        By default, up to 25 that leave from a quarter of the rows down to 30.
+    method : {"intervals", "blocks", "blocks_ratio", "runs"}, default="intervals"
+        The estimate.
+    block_size, run_length : int, default=10
+        The rows in a block, and in the calm run that ends a cluster.
+    level : float, default=0.95
+        The coverage of the band at each threshold, from a block bootstrap of the gaps between
+        exceedances. It leaves out the estimate's bias.
+    n_resamples : int, default=199
+        Resamples at each threshold.
+    random_state : int, RandomState or Generator, default=0
+        Their seed.
+
+    Returns
+    -------
+    DataFrame
+        Indexed by threshold, with ``n_exceedances``, ``extremal_index``, ``low`` and ``high``.
+        NaN where every block has an exceedance.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skvar.diagnostics import extremal_index_path
+    >>> twice = np.repeat(np.random.default_rng(0).normal(size=20_000), 2)
+    >>> extremal_index_path(twice, [2.0, 2.5])["extremal_index"].round(1).tolist()
+    [0.5, 0.5]
+    """
+    arguments.check_choice("method", method, clusters.METHODS)
+    arguments.check_integer("block_size", block_size)
+    arguments.check_integer("run_length", run_length)
+    arguments.check_integer("n_resamples", n_resamples, 19)
+    arguments.check_between("level", level, 0, 1)
+    series = inputs.read_losses(losses, ordered=True)
+    found, rows = inputs.thresholds_for(np.sort(series), thresholds, 30, 5, 25), []
+    length = run_length if method == "runs" else block_size
+    seed = arguments.draw_seed(random_state)
+    for threshold in found:
+        above, rng = series > threshold, np.random.default_rng(seed)
+        theta, ends = _theta(above, method, length), np.full(2, np.nan)
+        if theta == theta:
+            drawn = [_theta(_resampled(above, rng), method, length) for _ in range(n_resamples)]
+            # A resample that strikes every block shows no clustering at all.
+            chances = [(1 - level) / 2, (1 + level) / 2]
+            ends = np.quantile(np.nan_to_num(drawn, nan=1.0), chances, method="weibull")
+            ends = np.array([min(ends[0], theta), max(ends[1], theta)])
+        rows.append((int(above.sum()), theta, *ends))
+    columns = ["n_exceedances", "extremal_index", "low", "high"]
+    table = pd.DataFrame(rows, pd.Index(found, name="threshold"), columns)
+    if table["extremal_index"].isna().all():
+        raise ValueError(
+            f"Blocks of {block_size} rows say nothing of clusters at these thresholds: all have an "
+            "exceedance, or none. Raise the thresholds, or lower block_size."
+        )
+    return table
