@@ -1,6 +1,7 @@
 """A table of forecasts, and the calls that judge it."""
 
 import os
+from collections.abc import Hashable
 from typing import Any, Self
 
 import pandas as pd
@@ -199,16 +200,78 @@ class BacktestResult:
         """
         return cls(read_csv(path, names=NAMES))
 
-    def to_html(self, path: str | os.PathLike[str] | None = None, **options: Any) -> Any:
-        """Make a report of the backtest as one HTML page.
+    def to_html(
+        self,
+        path: str | os.PathLike[str] | None = None,
+        *,
+        units: str | None = None,
+        value: float | None = None,
+        kind: str | None = None,
+        currency: str | None = None,
+        model: Hashable = None,
+        series: Hashable = None,
+        title: str | None = None,
+        n_resamples: int = 199,
+        overwrite: bool = False,
+    ) -> str:
+        """Make a report for a risk committee, as one self-contained page. Needs the plot extra.
+
+        It leads with the next period's VaR and ES, from models fitted to the last window. A result
+        that was made from a table, stored, or needs covariates leads with its last forecasts, and
+        says so. Verdicts, plots, settings and failures follow. Warnings that arise in making the
+        report go on the page.
 
         Parameters
         ----------
         path : str or path, optional
             The file to write.
-        **options
-            Options of the report.
-        """
-        from skvar._report import report_backtest
+        units : {"decimal", "percent", "money"}, optional
+            The units of the losses: whether 1% is 0.01 or 1, or they are money. By default numbers
+            are shown as they are, with no unit.
+        value : float, optional
+            The value of the position in each series, negative if short, to show losses as money.
+            It needs `units` and `kind`. The losses must be those of that side already.
+        kind : {"log", "simple"}, optional
+            The returns that the losses came from.
+        currency : str, optional
+            A label for money, such as "EUR".
+        model : str, optional
+            The model that leads. By default the first, whatever its results.
+        series : str, optional
+            Report on this series alone. Several series get tables in place of sentences.
+        title : str, optional
+            By default the name of the series.
+        n_resamples : int, default=199
+            Refits for the leading model's intervals, where they need a bootstrap. 0 gives none.
+        overwrite : bool, default=False
+            Whether a file that exists may be replaced.
 
-        return report_backtest(self, path, **options)
+        Returns
+        -------
+        str
+            The page.
+
+        Examples
+        --------
+        >>> import skvar
+        >>> losses = skvar.datasets.load_sp500(kind="losses")
+        >>> result = skvar.backtest({"evt": skvar.GARCHEVT()}, losses, refit_every=250)
+        >>> page = result.to_html(units="decimal", kind="log", value=1e6, currency="USD")
+        >>> "The day after 2018-12-31" in page
+        True
+        """
+        from skvar._report._backtest import report_backtest
+
+        return report_backtest(
+            self,
+            path,
+            units=units,
+            value=value,
+            kind=kind,
+            currency=currency,
+            model=model,
+            series=series,
+            title=title,
+            n_resamples=n_resamples,
+            overwrite=overwrite,
+        )
