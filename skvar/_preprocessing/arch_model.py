@@ -1,0 +1,234 @@
+"""Standardization by any of the arch package's main volatility models."""
+
+import math
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import signal
+
+from skvar._base import arguments
+from skvar._base.likelihood import warn_unless_converged
+from skvar._fitting import arch_filter
+from skvar._preprocessing.affine import AffineTransformer, Simulator
+from skvar._preprocessing.recursive import refuse_constant
+from skvar._public import public
+from skvar._typing import FloatArray, IntArray
+from skvar._warn import warn
+from skvar.exceptions import SmallSampleWarning
+
+_CHOICES = {
+    "mean": ("Constant", "Zero", "AR", "HAR"),
+    "vol": ("GARCH", "ARCH", "EGARCH", "APARCH", "FIGARCH", "HARCH"),
+    "dist": ("normal", "gaussian", "t", "studentst", "skewt", "skewstudent", "ged"),
+}
+_LEAST_ROWS = 30
+
+
+@public()
+class ArchStandardizer(AffineTransformer):
+    """Standardize by a model that ``arch.arch_model`` estimates, such as EGARCH or FIGARCH.
+
+    The arguments, their defaults and the equations are arch's. The fit is made on data of unit
+    variance, so it does not depend on their units. The recursion always starts from the training
+    data's first rows, and no row's volatility depends on a later row. Under 30 rows beyond the
+    lags, the mean and volatility are constant, with a warning. `GARCHStandardizer` is much
+    quicker for the models that it has.
+
+    Parameters
+    ----------
+    mean : {"Constant", "Zero", "AR", "HAR"}, default="Constant"
+        The model of the mean.
+    lags : int or list of int, default=0
+        The order, or the lags, of "AR" and "HAR".
+    vol : {"GARCH", "ARCH", "EGARCH", "APARCH", "FIGARCH", "HARCH"}, default="GARCH"
+        The model of the volatility.
+    p : int or list of int, default=1
+        The order of the symmetric terms. For "HARCH", a list of spans.
+    o : int, default=0
+        The order of the asymmetric terms of "GARCH", "EGARCH" and "APARCH". In "GARCH" they act on
+        negative residuals of the series as given.
+    q : int, default=1
+        The order of the lagged volatilities. "ARCH" and "HARCH" have none.
+    power : float, default=2.0
+        The power of the volatility that "GARCH" and "FIGARCH" model. "APARCH" estimates its own.
+    dist : {"normal", "t", "skewt", "ged"}, default="normal"
+        The likelihood.
+
+    Attributes
+    ----------
+    params_ : dict
+        In the data's units: ``const``, ``ar.1`` or ``har.5``, ``omega``, ``alpha.1``, ``gamma.1``,
+        ``beta.1``, APARCH's ``delta``, FIGARCH's ``phi``, ``d`` and ``beta``, ``df``, ``skew``,
+        and the GED's ``nu``. With several columns, each value is an array.
+    volatility_, residuals_ : ndarray
+        The volatility and the standardized residual of each training row.
+    log_likelihood_ : float
+        With all its constants, conditional on the rows that only supply lags of the mean.
+    converged_ : bool
+        Whether the optimiser converged.
+
+    Examples
+    --------
+    >>> import skvar
+    >>> egarch = skvar.ArchStandardizer(vol="EGARCH", o=1).fit(skvar.datasets.load_sp500())
+    >>> round(egarch.params_["gamma.1"], 2), round(float(egarch.residuals_.std()), 1)
+    (-0.15, 1.0)
+    """
+
+    _is_garch = True
+    _per_column = ("params_", "volatility_", "residuals_", "log_likelihood_", "converged_")
+
+    def __init__(
+        self,
+        mean: str = "Constant",
+        *,
+        lags: int | Sequence[int] = 0,
+        vol: str = "GARCH",
+        p: int | Sequence[int] = 1,
+        o: int = 0,
+        q: int = 1,
+        power: float = 2.0,
+        dist: str = "normal",
+    ) -> None:
+        self.mean = mean
+        self.lags = lags
+        self.vol = vol
+        self.p = p
+        self.o = o
+        self.q = q
+        self.power = power
+        self.dist = dist
+
+    def _has_memory(self) -> bool:
+        return True
+
+    def _check_parameters(self) -> None:
+        for name, choices in _CHOICES.items():
+            if str(getattr(self, name)).lower() not in map(str.lower, choices):
+                arguments.check_choice(name, getattr(self, name), choices)
+        vol = self.vol.lower()
+        if vol == "harch":
+            if not arguments.check_lags("p", self.p):
+                arguments.refuse("p", self.p, "at least one span, such as [1, 5, 22]")
+        else:
+            arguments.check_integer("p", self.p, int(vol in ("arch", "aparch")))
+        arguments.check_integer("o", self.o, 0)
+        arguments.check_integer("q", self.q, 0)
+        arguments.check_between("power", self.power, 0)
+        # arch ignores these without a word.
+        if arguments.check_lags("lags", self.lags) and self.mean.lower() not in ("ar", "har"):
+            arguments.refuse("lags", self.lags, "0, or else mean='AR' or 'HAR'")
+        if self.o and vol not in ("garch", "egarch", "aparch"):
+            arguments.refuse("o", self.o, "0, or else vol='GARCH', 'EGARCH' or 'APARCH'")
+        if self.power != 2 and vol not in ("garch", "figarch"):
+            arguments.refuse("power", self.power, "2, or else vol='GARCH' or 'FIGARCH'")
+
+    def _fit_columns(self, values: FloatArray, dates: Any) -> None:
+        super()._fit_columns(values, dates)
+        self.converged_ = bool(np.all(self.converged_))
+
+    def _fit(self, series: FloatArray) -> None:
+        refuse_constant(series)
+        self._centre = 0.0 if self.mean.lower() == "zero" else float(series.mean())
+        self._unit = math.sqrt(np.mean((series - self._centre) ** 2))
+        scaled = (series - self._centre) / self._unit
+        lags = arguments.check_lags("lags", self.lags)
+        least = _LEAST_ROWS + max(lags, default=0) + len(lags)
+        if series.size >= least:
+            vol, power = self.vol.lower(), float(self.power)
+            weights = 0.94 ** np.arange(min(75, series.size))
+            start = max(float(np.average(scaled[: weights.size] ** 2, weights=weights)), 1e-4)
+            # The optimiser amplifies the last digits, in which data in other units differ.
+            start = round(start, 7)
+            params, log_likelihood, self.converged_ = self._estimate(scaled.round(7), lags, start)
+        else:
+            warn(
+                f"{series.size} rows are too few for this model, which needs {least}, so it was "
+                "simplified to a constant mean and variance.",
+                SmallSampleWarning,
+            )
+            vol, power, start, lags, self.converged_ = "garch", 2.0, 1.0, (), True
+            params = ({} if self.mean.lower() == "zero" else {"const": 0.0}) | {"omega": 1.0}
+            log_likelihood = -series.size * (math.log(2 * math.pi) + 1) / 2
+        warn_unless_converged(self.converged_, f"the {self.vol} model")
+
+        self._constant, self._ar = params.get("const", 0.0), np.zeros(max(lags, default=0))
+        if self.mean.lower() == "har":
+            self._ar = arch_filter.averaging_weights(params, "har.")
+        else:
+            self._ar[[lag - 1 for lag in lags]] = [params[f"ar.{lag}"] for lag in lags]
+        self._recursion = tuple(arch_filter.recursion_of(vol, params, power, start))
+        self.params_ = self._in_data_units(params)
+        self.log_likelihood_ = log_likelihood - (series.size - self._ar.size) * math.log(self._unit)
+        means, volatilities = self._coefficients(series)
+        self.volatility_ = volatilities[:-1]
+        self.residuals_ = (series - means[:-1]) / self.volatility_
+
+    def _estimate(
+        self, scaled: FloatArray, lags: tuple[int, ...], start: float
+    ) -> tuple[dict[str, float], float, bool]:
+        # arch changes the warning filters, and reports trouble in terms of its own arguments.
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            from arch import arch_model
+
+            warnings.simplefilter("ignore")
+            spans = list(arguments.check_lags("p", self.p))
+            options: dict[str, Any] = self.get_params() | {"lags": list(lags) or 0}
+            options["p"] = spans if self.vol.lower() == "harch" else self.p
+            model = arch_model(scaled, rescale=False, **options)
+            result = model.fit(
+                disp="off", show_warning=False, backcast=start, options={"maxiter": 500}
+            )
+        mean = self.mean.lower()
+        names = [] if mean == "zero" else ["const", *(f"{mean}.{lag}" for lag in lags)]
+        names += [n.replace("[", ".").rstrip("]") for n in model.volatility.parameter_names()]
+        names += ["nu"] if self.dist.lower() == "ged" else ["df", "skew"]
+        if not (np.isfinite(result.params).all() and np.isfinite(result.loglikelihood)):
+            raise ValueError(
+                f"arch found no finite estimates for vol={self.vol!r}. Check the data for "
+                "outliers and ties, or use GARCHStandardizer."
+            )
+        params = dict(zip(names, result.params.tolist(), strict=False))
+        return params, float(result.loglikelihood), not result.convergence_flag
+
+    def _in_data_units(self, scaled: dict[str, float]) -> dict[str, float]:
+        params, recursion = dict(scaled), arch_filter.ArchRecursion(*self._recursion)
+        if "const" in params:
+            params["const"] = self._unit * self._constant + self._centre * (1 - self._ar.sum())
+        if recursion.power:
+            params["omega"] *= self._unit**recursion.power
+        else:
+            params["omega"] += 2 * math.log(self._unit) * (1 - recursion.beta.sum())
+        return {name: float(value) for name, value in params.items()}
+
+    def _filter(self, series: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """The series, its means and its volatilities, in units of the fit and with a next row."""
+        scaled, held = np.append((series - self._centre) / self._unit, 0.0), self._ar.size
+        means = self._constant + np.convolve(scaled, [0.0, *self._ar])[: scaled.size]
+        # As in arch, the recursion starts after the rows that only supply lags.
+        first = min(held, series.size)
+        recursion = arch_filter.ArchRecursion(*self._recursion)
+        later = arch_filter.volatilities(recursion, (scaled - means)[None, first:])[0]
+        return scaled, means, np.concatenate([np.full(first, later[0]), later])
+
+    def _coefficients(self, series: FloatArray) -> tuple[FloatArray, FloatArray]:
+        _, means, volatilities = self._filter(series)
+        return self._centre + self._unit * means, self._unit * volatilities
+
+    def _simulator(self, series: FloatArray, positions: IntArray) -> Simulator:
+        scaled, means, volatilities = self._filter(series)
+        recursion, residuals = arch_filter.ArchRecursion(*self._recursion), scaled - means
+        held, denominator = self._ar.size, np.concatenate([[1.0], -self._ar])
+
+        def simulate(row: int, z: FloatArray) -> FloatArray:
+            stop = positions[row]
+            past = residuals[held:stop], volatilities[held:stop]
+            paths = self._constant + z * arch_filter.volatilities(recursion, z, past)
+            if held:
+                state = signal.lfiltic([1.0], denominator, scaled[:stop][::-1][:held])
+                paths = signal.lfilter([1.0], denominator, paths, zi=np.tile(state, (len(z), 1)))[0]
+            return self._centre + self._unit * paths
+
+        return simulate
