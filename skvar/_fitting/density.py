@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from skvar._fitting.compiled import kernel
-from skvar._typing import FloatArray
+from skvar._typing import FloatArray, IntArray
 
 #: At an isolated or repeated value v tends to 0, and the local fit to a spike with that value's
 #: mass. This floor gives the spike a width, and takes 3% of its mass before normalisation.
@@ -38,7 +38,7 @@ def compress(ordered: FloatArray) -> tuple[FloatArray, FloatArray]:
 
 @kernel
 def _evaluate(
-    at: FloatArray, firsts: FloatArray, points: FloatArray, weights: FloatArray, local: bool
+    at: FloatArray, firsts: IntArray, points: FloatArray, weights: FloatArray, local: bool
 ) -> FloatArray:
     out = np.zeros(at.size)
     for k in range(at.size):

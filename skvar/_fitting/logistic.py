@@ -46,7 +46,7 @@ class Censored:
             return -math.inf
         a, quiet = theta[4], -np.log1p(-self.rates)
         t = np.repeat(quiet[:, None], self.both.size, axis=1)
-        total = -self.n_quiet * exponent(*quiet, a)
+        total = -self.n_quiet * exponent(quiet[0], quiet[1], a)
         with np.errstate(all="ignore"):
             for j, above in enumerate(self.above):
                 log_scale, shape = theta[2 * j : 2 * j + 2]
@@ -55,7 +55,7 @@ class Censored:
                 own = t[j, above] = -np.log1p(-self.rates[j] * np.exp(-w))
                 total += np.sum(own - (1 + shape) * w + (1 / a - 1) * np.log(own))
                 total += z.size * (math.log(self.rates[j] / self.units[j]) - log_scale)
-            v = exponent(*t, a)
+            v = exponent(t[0], t[1], a)
             total += np.sum((1 - (1 + self.both) / a) * np.log(v) - v)
             total += np.sum(np.log(v[self.both] + 1 / a - 1))
         return float(total) if np.isfinite(total) else -math.inf

@@ -92,7 +92,7 @@ class Scenarios:
             self.table[j, self.orders[j]] = self.margins[j].quantiles(row, self.levels)
         if not self.innovations:
             return
-        n, periods = self.table.shape[1], self.margins[0].horizon.periods
+        n, periods = len(self.levels), self.margins[0].horizon.periods
         rng, step = np.random.default_rng([*self.seed, 1]), max(1, _BATCH // periods)
         for first in range(0, n, step):
             # A path is a scenario for each period, and the same ones for every position.

@@ -53,7 +53,8 @@ class PortfolioVaR(BaseEstimator):
         How to forecast several periods. "auto" leaves it to `estimator`. Where that simulates,
         joint paths run through all the positions' filters.
     n_paths : int, default=32768
-        The number of joint scenarios. A power of 2 is the most accurate.
+        The number of scenarios, and of paths over several periods. A power of 2 is the most
+        accurate. A lone position keeps its estimator's own.
     random_state : int, RandomState or Generator, optional
         The seed of the scenarios, drawn at `fit`.
     quantile : float, default=0.99
@@ -187,9 +188,9 @@ class PortfolioVaR(BaseEstimator):
         self.correlation_[np.ix_(held, held)] = self._matrix * np.outer(sides, sides)
         # Each window of a backtest gets its own scenarios, so that their errors average out.
         first = self._series[:, held[0]]
-        self._scenario_seed = [self._seed, int(first.argmax()), int(first.argmin()), n]
+        self._scenario_seed = [self._seed, *sorted([int(first.argmax()), int(first.argmin())]), n]
 
-    def _of(self, rows: Rows, j: int) -> Rows:
+    def _of(self, rows: Rows, j: int | np.integer) -> Rows:
         """One position's rows, on the side that is held."""
         return rows._replace(past=np.sign(self.weights_[j]) * rows.past[:, j])
 
@@ -220,6 +221,8 @@ class PortfolioVaR(BaseEstimator):
         rows, question = self._rows(given), Question(measure, np.atleast_1d(levels))
         seed = None if self.random_state is None else self._seed
         span = Horizon(int(horizon), self.horizon_rule, seed=seed)
+        if self._held.size > 1:
+            span = span._replace(n_paths=self.n_paths)
         margins = [_margin.Margin(self.estimators_[j], self._of(rows, j), span) for j in self._held]
         sizes = np.abs(self.weights_[self._held])
         if sizes.size == 1:

@@ -77,6 +77,8 @@ class ArchStandardizer(AffineTransformer):
     (-0.15, 1.0)
     """
 
+    converged_: bool
+    _recursion: tuple[Any, ...]
     _is_garch = True
     _per_column = ("params_", "volatility_", "residuals_", "log_likelihood_", "converged_")
 
