@@ -13,6 +13,7 @@ from skvar._composition import adapt
 from skvar._composition.chain_model import ChainModel
 from skvar._fitting.goodness import log_growth
 from skvar._models import _blocks as blocks
+from skvar._portfolio import _columns
 from skvar._preprocessing.lagged import LaggedFeatures
 from skvar._typing import Data, FloatArray, IntArray
 from skvar._warn import warn
@@ -24,6 +25,12 @@ from skvar.exceptions import TailWarning
 def has_likelihood(model: Any) -> bool:
     check_is_fitted(model)
     return model._likelihood() is not None
+
+
+def pair_of(model: Any, X: Data) -> FloatArray:
+    """The two columns that a fitted `BivariatePOT` takes from `X`."""
+    values, data = _columns.read(model, X, reset=False)
+    return values[:, model._chosen(data)]
 
 
 class Fitted:
@@ -97,7 +104,7 @@ class Fitted:
         """NaN where the model has no filter."""
         return np.broadcast_to(self.law()._volatility(), self.losses.shape).copy()
 
-    def normal_scores(self) -> FloatArray:
+    def normal_scores(self, tail_only: bool = False) -> FloatArray:
         """The standard normal quantile at the level of each loss in its own forecast."""
         law, n = self.law(), self.losses.size
         # Either side of a loss, so that ties take the middle of their jump.
@@ -107,9 +114,10 @@ class Fitted:
         edge = np.minimum(beyond, 1 - beyond)
         outside = ((after <= 0) | (before >= 1)) & (edge < 1e-3 / n)
         # An empirical law ends at the least and the largest of its own rows.
-        if outside.sum() > (2 if self.in_sample else 0):
+        count = int((outside & (beyond < 0.5) if tail_only else outside).sum())
+        if count > (2 if self.in_sample else 0):
             warn(
-                f"{outside.sum()} of {n} losses lie outside the range that their forecast allows. "
+                f"{count} of {n} losses lie outside the range that their forecast allows. "
                 "Their quantile residuals are infinite, and were set to the most extreme that the "
                 "other rows and the sample's size allow.",
                 TailWarning,
@@ -124,7 +132,7 @@ class Fitted:
         else:
             values, law = self.losses, self.model._distribution(self._rows)
         if law._rows():
-            return self.normal_scores(), Normal(), "quantile"
+            return self.normal_scores(tail_only=True), Normal(), "quantile"
         return values, ForRows(law, None), "standardized" if self.filtered else "loss"
 
     def maxima(self) -> tuple[IntArray, FloatArray]:

@@ -43,7 +43,8 @@ def _is_regular(model: Any) -> bool:
 
 
 def _estimates(model: Any, targets: list[str], level: float, method: str) -> dict[str, float]:
-    row, regular = {}, _is_regular(model)
+    row: dict[str, float] = {}
+    regular = _is_regular(model)
     for target in targets:
         estimate = model.predict_quantile() if target == "VaR" else model.params_.get(target)
         ends = (math.nan, math.nan)

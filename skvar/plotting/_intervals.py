@@ -111,6 +111,7 @@ class ProfileLikelihoodDisplay(Display):
             name_losses(ax.xaxis, name, self.units)
         else:
             ax.set_xlabel(name)
+            ax.locator_params("x", nbins=5)
         ax.set_ylabel("Log-likelihood less its maximum")
 
 

@@ -35,7 +35,9 @@ def plain_ticks(axis: Any, factor: float = 1) -> None:
     """Plain numbers, with no offset in a corner."""
 
     def text(value: float, _: Any) -> str:
-        return f"{factor * value + 0.0:,.10g}".replace("-", "\N{MINUS SIGN}")
+        if axis.get_scale() == "linear" and abs(value) < 1e-9 * np.ptp(axis.get_view_interval()):
+            return "0"
+        return f"{factor * value:,.10g}".replace("-", "\N{MINUS SIGN}")
 
     axis.set_major_formatter(matplotlib("ticker").FuncFormatter(text))
 

@@ -1,5 +1,6 @@
 """A sample beside the laws that might describe it: QQ, density and tail plots."""
 
+import warnings
 from abc import abstractmethod
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Self
@@ -16,6 +17,7 @@ from skvar.diagnostics._fitted import Fitted
 from skvar.diagnostics._inputs import read_losses
 from skvar.diagnostics._residuals import KINDS, residuals_of
 from skvar.distributions import GPD, Affine, Distribution, Normal
+from skvar.exceptions import RiskWarning
 from skvar.plotting._display import BLUE, GREEN, GREY, VERMILION, Display, draw_points
 from skvar.plotting._labels import SAMPLES, log_ticks, name_sample
 
@@ -35,7 +37,10 @@ def _references(values: FloatArray, kind: str) -> Laws:
     if kind == "quantile":
         return {"normal": Normal()}
     normal = Affine(Normal(), values.mean(), values.std()) if kind == "loss" else Normal()
-    return {"normal": normal, "t": ParametricVaR("t").fit(values).predict_distribution()}
+    with warnings.catch_warnings():
+        # If the t law does not suit the data, the picture shows it.
+        warnings.simplefilter("ignore", RiskWarning)
+        return {"normal": normal, "t": ParametricVaR("t").fit(values).predict_distribution()}
 
 
 def _upper(values: FloatArray, tail_size: float | None) -> tuple[FloatArray, FloatArray]:

@@ -99,7 +99,8 @@ class ExtremesDisplay(RowsDisplay):
         time, table, name = self._draw_losses(ax), self.table, "Block maxima"
         if "threshold" in table:
             name = "Exceedances"
-            ax.plot(time, table["threshold"].to_numpy(), color=BLUE, lw=1, label="Threshold")
+            threshold = table["threshold"].to_numpy()
+            ax.plot(time, threshold, color=BLUE, linewidth=0.8, zorder=3, label="Threshold")
         at = table["extreme"].to_numpy(bool)
         style = {"color": VERMILION, "markersize": 3, "markeredgewidth": 0}
         ax.plot(time[at], table["loss"].to_numpy()[at], "o", label=f"{name}: {at.sum()}", **style)

@@ -10,11 +10,11 @@ from sklearn.utils.validation import check_is_fitted
 from skvar._base import arguments
 from skvar._public import public
 from skvar.plotting._display import INK, PALETTE, Display, line_style
-from skvar.plotting._labels import literal, log_ticks, plain_ticks
+from skvar.plotting._labels import literal, log_ticks, name_losses, plain_ticks
 
 _CRITERIA = {
-    "cv": "Held-out score (lower is better)",
-    "eqd": "Quantile gap (lower is better)",
+    "cv": "Relative score, lower is better",
+    "eqd": "Quantile gap, lower is better",
     "forward_stop": "ForwardStop statistic",
 }
 
@@ -32,7 +32,8 @@ def _of_threshold_search(search: Any) -> tuple[pd.DataFrame, str]:
         name = "Tail size (rows)"
         if sizes.min() < 1:
             sizes = results["n_exceedances"].to_numpy(float, na_value=np.nan)
-    table = results[["score", "std_error", "chosen"]].assign(value=sizes, line="")
+    errors = results.get("gap_std_error", results["std_error"])
+    table = results.assign(value=sizes, line="", std_error=errors)
     return table[["value", "line", "score", "std_error", "chosen"]], name
 
 
@@ -65,12 +66,17 @@ def _of_stock_search(search: Any, param: str | None) -> tuple[pd.DataFrame, str]
         )
         for c in candidates
     ]
-    folds = search.n_splits_
+    # Most of the spread between folds is common to all candidates, and says nothing of their order.
+    folds = np.array([results[f"split{k}_test_{metric}"] for k in range(search.n_splits_)])
+    gaps, errors = folds - folds[:, [search.best_index_]], np.nan
+    if len(folds) > 1:
+        with np.errstate(invalid="ignore"):
+            errors = gaps.std(axis=0, ddof=1) / np.sqrt(len(folds))
     columns = {
         "value": labels if param is None else [float(c[param]) for c in candidates],
         "line": "" if param is None else labels,
         "score": results[f"mean_test_{metric}"],
-        "std_error": results[f"std_test_{metric}"] / np.sqrt(folds - 1) if folds > 1 else np.nan,
+        "std_error": errors,
         "chosen": np.arange(len(candidates)) == search.best_index_,
     }
     return pd.DataFrame(columns), param or "Candidate"
@@ -81,6 +87,8 @@ def _of_stock_search(search: Any, param: str | None) -> tuple[pd.DataFrame, str]
 class SearchDisplay(Display):
     """The score of each candidate of a search, with its standard error, and the choice.
 
+    Where candidates share held-out rows, the standard error is that of the gap from the best.
+
     Parameters
     ----------
     table : DataFrame
@@ -88,6 +96,8 @@ class SearchDisplay(Display):
         ``line``, its ``score`` and ``std_error``, and whether it was ``chosen``.
     name, score_name : str
         The names of the axes.
+    units : str, optional
+        The name of the score's units.
 
     Examples
     --------
@@ -117,7 +127,8 @@ class SearchDisplay(Display):
             The numeric parameter of scikit-learn's search to put on the x axis; by default the
             first that varies. With none, the candidates are listed.
         units : str, optional
-            The name of the losses' units, such as "%". "fraction" shows 0.01 as 1%.
+            For scikit-learn's searches, the name of the score's units, such as "%". The default
+            score has those of the losses. "fraction" shows 0.01 as 1%.
         ax : matplotlib Axes, optional
             Where to draw.
 
@@ -132,16 +143,23 @@ class SearchDisplay(Display):
         check_is_fitted(search)
         if hasattr(search, "cv_results_"):
             table, name = _of_stock_search(search, param)
-            score_name = "Held-out score (higher is better)"
+            score_name = "Score, higher is better"
         elif hasattr(search, "results_"):
             arguments.check_choice("param", param, (None, "tail_size"))
             table, name = _of_threshold_search(search)
-            score_name = _CRITERIA[search.criterion]
+            score_name, units = _CRITERIA[search.criterion], None
         else:
             raise TypeError(f"{search!r} is not a search. Pass a ThresholdSearch or GridSearchCV.")
         if table["score"].isna().all():
             raise ValueError("No candidate of this search has a score. Fit it to more rows.")
         return cls(table, name=name, score_name=score_name, units=units).plot(ax)
+
+    def _name_scores(self, axis: Any) -> None:
+        if self.units is None:
+            axis.set_label_text(self.score_name)
+            plain_ticks(axis)
+        else:
+            name_losses(axis, self.score_name, self.units)
 
     def _draw(self, ax: Any) -> None:
         table = self.table
@@ -154,9 +172,9 @@ class SearchDisplay(Display):
             ax.errorbar(table["score"], at, xerr=table["std_error"], fmt="o", label=label, **style)
             ax.plot(chosen["score"], at[table["chosen"]], label="Chosen", **ring)
             ax.set_yticks(at, [literal(name) for name in table["value"]])
-            ax.set(xlabel=self.score_name, ylabel=self.name, ylim=(len(table) - 0.5, -0.5))
+            ax.set(ylabel=self.name, ylim=(len(table) - 0.5, -0.5))
+            self._name_scores(ax.xaxis)
             ax.locator_params("x", nbins=3)
-            plain_ticks(ax.xaxis)
             return
         joined = table["line"].nunique() <= len(PALETTE)
         lines = table.groupby("line", sort=False) if joined else [("", table)]
@@ -167,8 +185,8 @@ class SearchDisplay(Display):
             x, y, error = rows[["value", "score", "std_error"]].to_numpy(float).T
             ax.errorbar(x, y, error, label=literal(name) or label, **style)
         ax.plot(chosen["value"], chosen["score"], label="Chosen", **ring)
-        ax.set(xlabel=literal(self.name), ylabel=self.score_name)
-        plain_ticks(ax.yaxis)
+        ax.set_xlabel(literal(self.name))
+        self._name_scores(ax.yaxis)
         if table["value"].max() > 8 * table["value"].min() > 0:
             ax.set_xscale("log")
             log_ticks(ax.xaxis)
