@@ -24,6 +24,5 @@ class Origin:
         """That model, fitted to the last window of that series."""
         job = self._jobs[series, model]
         rows = slice(0 if self.settings.expanding else -self.settings.window, None)
-        X, y = job.series.take(rows).arguments()
-        fitted = clone(job.model).fit(X) if y is None else clone(job.model).fit(X, y)
+        fitted = clone(job.model).fit(*job.series.take(rows).arguments())
         return fitted if is_portfolio(fitted) else as_risk_model(fitted)

@@ -5,8 +5,9 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
+from joblib import Parallel, delayed
 from numpy.typing import ArrayLike
-from sklearn.utils.parallel import Parallel, delayed
+from sklearn import get_config
 from tqdm.auto import tqdm
 
 from skvar._backtesting import _assembly as assembly
@@ -152,8 +153,12 @@ def _run(
             else:
                 stored.append(outcome)
 
-    parallel = Parallel(n_jobs, return_as="generator_unordered", max_nbytes=None)
-    for outcome in parallel(delayed(run_stretch)(stretch) for stretch in unfinished()):
+    # scikit-learn's own Parallel resets warning filters in each task, which threads would share.
+    config, parallel = (
+        get_config(),
+        Parallel(n_jobs, return_as="generator_unordered", max_nbytes=None),
+    )
+    for outcome in parallel(delayed(run_stretch)(stretch, config) for stretch in unfinished()):
         if store is not None:
             store.save(outcome)
         yield outcome

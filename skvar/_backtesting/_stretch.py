@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from sklearn import config_context
 from sklearn.base import clone
 
 from skvar._backtesting._inputs import Series, is_portfolio
@@ -88,7 +89,7 @@ class _Work:
         horizon, dates = Horizon(self.stretch.horizon), dates_of(self.series.labels, None, True)
         losses = _sums(model._sign() * series, horizon.periods)
         waiting: list[tuple[Refit, Distribution]] = []
-        for refit in self.refits:
+        for refit in self.hurried(model, series, losses):
             start, origin, first, stop = refit
             window, single = series[start:origin], stop == origin + 1
             try:
@@ -106,6 +107,24 @@ class _Work:
             if not single or len(waiting) * window.size > _HELD:
                 self.settle(waiting, losses)
         self.settle(waiting, losses)
+
+    def hurried(self, model: Any, series: FloatArray, losses: FloatArray) -> list[Refit]:
+        """Let the model take many daily refits at once if it can, and give those that it leaves."""
+        forms = {(origin - start, stop - origin) for start, origin, _, stop in self.refits}
+        size, served = forms.pop()
+        if forms or served > 1 or self.stretch.horizon > 1:
+            return self.refits
+        left, step = [], max(1, _HELD // size)
+        for cut in range(0, len(self.refits), step):
+            refits = self.refits[cut : cut + step]
+            rolled = model._roll(np.array([series[r.start : r.origin] for r in refits]))
+            if rolled is None:
+                return self.refits
+            law, held = rolled
+            rows = np.array([refit.first for refit in refits])
+            self.values[rows[held]] = _evaluate(law, losses[rows], self.levels)[held]
+            left += [refits[k] for k in np.flatnonzero(~held)]
+        return left
 
     def settle(self, waiting: list[tuple[Refit, Distribution]], losses: FloatArray) -> None:
         single = len(waiting) > 1 and all(r.stop - r.first == 1 for r, _ in waiting)
@@ -131,9 +150,7 @@ class _Work:
 
     def _by_public_calls(self, refit: Refit) -> FloatArray:
         (start, origin, first, stop), periods = refit, self.stretch.horizon
-        X, y = self._arguments(start, origin)
-        unfitted = clone(self.stretch.model)
-        fitted = unfitted.fit(X) if y is None else unfitted.fit(X, y)
+        fitted = clone(self.stretch.model).fit(*self._arguments(start, origin))
         model = fitted if is_portfolio(fitted) else adapt.as_risk_model(fitted)
         # A frozen model has not seen the window, and must filter through it.
         lead = start if fitted is not steps.thawed(fitted) else origin
@@ -158,10 +175,10 @@ def _is_all_ours(model: Any) -> bool:
     return adapt.is_native(model) and all(type(part).__module__ == "skvar" for part in parts)
 
 
-def run_stretch(stretch: Stretch) -> Outcome:
-    """Every refit of the stretch. An error in one is recorded, and the others go on."""
+def run_stretch(stretch: Stretch, config: dict[str, Any]) -> Outcome:
+    """Every refit of the stretch, under scikit-learn's `config`. An error stops only its refit."""
     work = _Work(stretch)
-    with recorded() as log:
+    with config_context(**config), recorded() as log:
         if stretch.series.covariates is None and _is_all_ours(stretch.model):
             work.directly()
         else:

@@ -11,7 +11,7 @@ from sklearn.utils.validation import validate_data
 from skvar._base import arguments, horizons
 from skvar._base.rows import HORIZON_RULES, ONE_PERIOD, Horizon, Rows, Sample
 from skvar._base.tables import Table, as_floats
-from skvar._typing import FloatArray
+from skvar._typing import BoolArray, FloatArray
 from skvar.distributions import Affine, Distribution
 from skvar.distributions._distribution import check_levels
 
@@ -61,6 +61,14 @@ class Forecaster(BaseEstimator, ABC):
         """The law of the sum of several periods' losses."""
         law = self._forecast(rows)
         return Affine(law, 0.0, horizons.scaling(law, horizon, type(self).__name__))
+
+    def _roll(self, windows: FloatArray) -> tuple[Distribution, BoolArray] | None:
+        """Fit to each row of `windows` and forecast the period after it, if that can be hurried.
+
+        Gives a law with a row a window, and which windows it holds for. The others, which would
+        warn or fail, are left to `_learn`. The model itself does not change.
+        """
+        return None
 
     def _two_tailed(self, row: Rows) -> Distribution:
         """The law of one row to simulate from, in which gains matter as much as losses."""

@@ -23,12 +23,12 @@ class Sample(NamedTuple):
     def take(self, rows: Any) -> "Sample":
         return Sample(self.series[rows], take(self.covariates, rows), take(self.dates, rows))
 
-    def arguments(self) -> tuple[Any, ...]:
+    def arguments(self) -> tuple[Any, Any]:
         """These rows as a user would pass them to `fit`."""
         index = None if self.dates is None else pd.DatetimeIndex(self.dates)
         series = self.series if index is None else pd.Series(self.series, index)
         if self.covariates is None:
-            return (series,)
+            return series, None
         if index is not None and isinstance(self.covariates, pd.DataFrame):
             return self.covariates.set_axis(index), series
         return self.covariates, series

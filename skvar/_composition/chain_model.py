@@ -17,7 +17,7 @@ from skvar._composition.chain import Mapping, Stage
 from skvar._composition.simulation import simulated_sums
 from skvar._preprocessing.affine import AffineTransformer
 from skvar._preprocessing.series_transformer import SeriesTransformer
-from skvar._typing import FloatArray
+from skvar._typing import BoolArray, FloatArray
 from skvar.distributions import Affine, Distribution
 
 
@@ -34,6 +34,9 @@ class KnownLaw(Forecaster):
 
     def _forecast(self, rows: Rows) -> Distribution:
         return self.law
+
+    def _roll(self, windows: FloatArray) -> tuple[Distribution, BoolArray]:
+        return self.law, np.ones(len(windows), bool)
 
 
 def _undo(mappings: list[Mapping]) -> tuple[Any, Any, Any]:
@@ -56,6 +59,28 @@ class ChainModel(RiskModel):
 
     @abstractmethod
     def _last(self) -> Forecaster: ...
+
+    def _unfitted(self) -> tuple[list[Stage], Any]:
+        """The stages and the last model before a fit, with their arguments checked."""
+        return [], None
+
+    def _roll(self, windows: FloatArray) -> tuple[Distribution, BoolArray] | None:
+        (stages, last), mappings, plain = self._unfitted(), [], np.True_
+        steps = [s.step for s in stages if isinstance(s.step, AffineTransformer) and not s.frozen]
+        if len(steps) < len(stages) or not isinstance(last, Forecaster):
+            return None
+        # One window shows whether every part can be hurried, before any time is spent on all.
+        if len(windows) > 1 and self._roll(windows[:1]) is None:
+            return None
+        for step in steps:
+            rolled = step._roll(windows)
+            if rolled is None:
+                return None
+            windows, a, b, held = rolled
+            mappings.append(Mapping(step, windows, None, a, b))
+            plain = plain & held
+        found = last._roll(windows)
+        return None if found is None else (self._mapped(found[0], mappings), plain & found[1])
 
     def _filters(self) -> list[AffineTransformer]:
         steps = (stage.step for stage in self._stages())

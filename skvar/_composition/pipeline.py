@@ -144,6 +144,9 @@ class Pipeline(stock.Pipeline, ChainModel):
     def _last(self) -> RiskModel:
         return adapt.view(self.steps[-1][1])
 
+    def _unfitted(self) -> tuple[list[Stage], Any]:
+        return self._stages(), self.steps[-1][1] if self._native else None
+
     def _mutated_by_fit(self) -> list[Any]:
         last = self.steps[-1][1]
         inner = last._mutated_by_fit() if isinstance(last, RiskModel) else [last]

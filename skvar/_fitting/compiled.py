@@ -22,6 +22,11 @@ def kernel(function: _Function) -> _Function:
     return _compile(function)
 
 
+def fused_kernel(function: _Function) -> _Function:
+    """Compile in the order written, but with multiplications and additions fused."""
+    return _compile(function, fastmath={"contract"})
+
+
 def vector_kernel(function: _Function) -> _Function:
     """Compile so that sums may be reordered for SIMD. NaN and infinity keep their meaning."""
     return _compile(function, fastmath={"reassoc", "contract", "arcp", "nsz"})

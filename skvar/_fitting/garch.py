@@ -11,6 +11,7 @@ import numpy as np
 
 from skvar._fitting import garch_laws as laws
 from skvar._fitting import garch_likelihood as likelihood
+from skvar._fitting import garch_plain
 from skvar._fitting.garch_filter import Recursion
 from skvar._fitting.garch_starts import BETAS, OMEGA_FLOOR, profile, standardize
 from skvar._fitting.newton import Optimum, minimize
@@ -22,12 +23,13 @@ _MOST_SKEW = 0.995
 _MARGIN = 6.0
 #: Under this gain over a constant variance, the likelihood is too flat to trust the profile.
 _CLEAR_GAIN = 5.0
-_OUTLIER_SHARE = 0.25
+_FEW_ROWS = 250
 #: Starts (alpha, beta) for flat likelihoods, and the first three for models the profile is not of.
 _SPARE_STARTS = (
     (0.05, 0.9), (0.015, 0.98), (0.25, 0.4), (0.0, 0.9999), (0.1, 0.0), (0.9, 0.0), (0.0, 0.97),
     (0.15, 0.8), (0.55, 0.44), (0.0, 0.7), (0.25, 0.745),
 )  # fmt: skip
+_WILD_STARTS = ((0.0, 0.97), (0.1, 0.2))
 
 
 class Specification:
@@ -134,13 +136,22 @@ class Problem:
         self.spec, self.n = spec, x.size - spec.skip
         self.data = np.empty((1 + spec.n_regressors, self.n))
         self.mean = np.empty(spec.n_regressors)
-        self.centre, self.spread, self.largest = standardize(
+        self.centre, self.spread, self.outlier = standardize(
             x, spec.lags, spec.constant, self.data, self.mean
         )
-        self.work = likelihood.workspace(spec.size, spec.n_mean, self.n, spec.layout)
+        self.smooth = spec.power == 2
+        self.fused = spec.plain and spec.n_regressors <= 2
+        if self.fused:
+            self.work = np.empty((garch_plain.WORK_ROWS, self.n))
+            self.out = np.empty((spec.size + 1, spec.size))
+            self.slopes = self.out[-1], self.out[:-1]
+        else:
+            self.work = likelihood.workspace(spec.size, spec.n_mean, self.n, spec.layout)
 
     def value(self, theta: FloatArray) -> float:
         """Minus the log-likelihood of the standardized series."""
+        if self.fused:
+            return garch_plain.evaluate(theta, self.data, self.work, self.out)
         spec = self.spec
         likelihood.recurse(theta, self.data, spec.layout, self.work)
         if spec.heavy:
@@ -148,6 +159,9 @@ class Problem:
         return laws.normal_value(self.work, spec.pad, spec.power)
 
     def derivatives(self, theta: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Gradient and Hessian, which the next call of `value` may overwrite."""
+        if self.fused:
+            return self.slopes
         spec = self.spec
         gradient, hessian = np.empty(spec.size), np.empty((spec.size, spec.size))
         if spec.heavy:
@@ -161,6 +175,9 @@ class Problem:
         """Each row's part of `value`, up to a constant."""
         self.value(theta)
         spec = self.spec
+        if self.fused:
+            residuals, variance = self.data[0] - theta[: spec.n_mean] @ self.data[1:], self.work[1]
+            return 0.5 * (np.log(variance) + residuals**2 / variance)
         e, s, kernel = self.work[[likelihood.E, likelihood.S, likelihood.U], spec.pad :]
         if not spec.heavy:
             return np.log(s) / spec.power + 0.5 * e**2 / s ** (2 / spec.power)
@@ -168,11 +185,20 @@ class Problem:
         laws.constants(theta[-2], theta[-1], law)
         return np.log(s) / spec.power + law[1] * np.log(kernel) - law[0]
 
-    def at(self, theta: FloatArray, converged: bool = True) -> "Fit":
+    def at(self, theta: FloatArray) -> "Fit":
         """What these parameters give, in the data's units."""
-        log_likelihood = -self.value(theta) - self.n * math.log(self.spread)
-        start = float(self.work[likelihood.S, 0]) * self.spread**self.spec.power
-        return Fit(theta, self.centre, self.spread, start, log_likelihood, converged)
+        return self.outcome(Optimum(theta, self.value(theta), True))
+
+    def outcome(self, best: Optimum) -> "Fit":
+        spec, theta = self.spec, best.theta
+        if self.fused:
+            start = garch_plain.mean_square(theta, self.data)
+        else:
+            self.value(theta)
+            start = float(self.work[likelihood.S, 0])
+        log_likelihood = -best.value - self.n * math.log(self.spread)
+        start *= self.spread**spec.power
+        return Fit(theta, self.centre, self.spread, start, log_likelihood, best.converged)
 
     def climb(self, theta: FloatArray, best: Optimum) -> Optimum:
         """The better of `best` and the optimum that is reached from `theta`."""
@@ -212,7 +238,7 @@ def fit(x: FloatArray, spec: Specification) -> Fit | None:
     """The best of the searches, or None where the mean equation leaves no residual."""
     problem = Problem(x, spec)
     table = np.empty((BETAS.size if spec.q else 1, 3))
-    variance = profile(problem.data, problem.mean, BETAS[: len(table)], table)
+    variance = profile(problem.data, problem.mean, BETAS, table)
     if variance < 1e-9:
         return None
     level = variance ** (spec.power / 2)
@@ -220,13 +246,28 @@ def fit(x: FloatArray, spec: Specification) -> Fit | None:
     peaks = _peaks(table.tolist()) if spec.p else []
     for _, omega, alpha, beta in peaks:
         best = problem.climb(spec.start(problem.mean, omega * level / variance, alpha, beta), best)
-    doubtful = not (best.converged and peaks[0][0] > _CLEAR_GAIN and problem.n >= 250)
+    if spec.q and best.converged and best.theta[spec.first_beta] == 0:
+        # A peak just inside the bound would fall between the profile's first two points.
+        best = problem.climb(spec.start(problem.mean, 0.5 * level, 0.35, 0.15), best)
+    doubtful = not (best.converged and peaks[0][0] > _CLEAR_GAIN and problem.n >= _FEW_ROWS)
     # Where one row holds much of the variance, the mean and the variance trade off.
-    outlier = problem.largest**2 > _OUTLIER_SHARE * problem.n
+    outlier = problem.outlier
     if doubtful or outlier or not spec.plain:
-        for theta in _spare_starts(problem, level, doubtful or outlier, outlier or problem.n < 250):
+        for theta in _spare_starts(
+            problem, level, doubtful or outlier, outlier or problem.n < _FEW_ROWS
+        ):
             best = problem.climb(theta, best)
-    return problem.at(best.theta, best.converged) if best.value < math.inf else None
+    return problem.outcome(best) if best.value < math.inf else None
+
+
+def collapses_on_ties(x: FloatArray, spec: Specification, found: Fit) -> bool:
+    """Whether a t law has shrunk onto a repeated value, which its likelihood rewards without end."""
+    if not spec.heavy:
+        return False
+    least_df = spec.free[-2] and found.theta[-2] >= spec.limits[1, -2]
+    if not (least_df or found.theta[spec.n_mean] < 1e-6 or not found.converged):
+        return False
+    return bool(np.unique(x, return_counts=True)[1].max() > x.size / 4)
 
 
 def _spare_starts(
@@ -242,6 +283,15 @@ def _spare_starts(
             for shift in (-0.4, 0.0, 0.4):
                 theta = spec.start(0 * problem.mean, omega, alpha, beta)
                 theta[spec.n_regressors - 1] = shift
+                starts.append(theta)
+    if spec.heavy and problem.n < _FEW_ROWS:
+        # Near 2 degrees of freedom the variance far exceeds the sample's, and makes its own peaks.
+        for alpha, beta in dict.fromkeys(
+            (a * bool(spec.p), b * bool(spec.q)) for a, b in _WILD_STARTS
+        ):
+            for skew in (0.0, -0.7, 0.7) if spec.free[-1] else (0.0,):
+                theta = spec.start(problem.mean, level * (5 - 4.5 * beta), alpha, beta)
+                theta[-2:] = min(0.46, spec.limits[1, -2]), skew
                 starts.append(theta)
     if spec.q > 1:
         for theta in starts[:3]:

@@ -52,7 +52,8 @@ def _filter(
     mean, state = out[0], out[1]
     # The likelihood is conditional on the rows that only supply lags, so they move nothing.
     skip = lags[-1] if lags.size else 0
-    for t in range(n + 1):
+    simple = lags.size < 2 and ma.size == 0 and alpha.size == beta.size == 1 and power == 2
+    for t in range(min(n, skip) + 1 if simple else n + 1):
         m = const
         for i in range(lags.size):
             m += ar[i] * (x[t - lags[i]] if t >= lags[i] else presample)
@@ -68,6 +69,15 @@ def _filter(
         for j in range(beta.size):
             s += beta[j] * (state[t - 1 - j] if t - 1 - j >= skip else start)
         mean[t], state[t] = m, s
+    if simple and n > skip:
+        # The commonest model, with everything in registers.
+        phi, m, s = ar[0] if lags.size else 0.0, mean[skip], state[skip]
+        up, down, decay, one = alpha[0], alpha[0] + gamma[0], beta[0], np.uint64(1)
+        back = np.uint64(max(skip - 1, 0))
+        for at in range(np.uint64(skip), np.uint64(n)):
+            e = x[at] - m
+            m, s = const + phi * x[at - back], omega + (down if e < 0 else up) * e * e + decay * s
+            mean[at + one], state[at + one] = m, s
     if power == 2:
         for t in range(n + 1):
             state[t] = math.sqrt(state[t])
@@ -78,6 +88,18 @@ def run(recursion: Recursion, x: FloatArray) -> tuple[FloatArray, FloatArray]:
     """Conditional mean and volatility of each row of `x`, and of the one after."""
     out = _filter(x, *recursion)
     return out[0], out[1]
+
+
+@kernel
+def _residuals(x: FloatArray, filtered: FloatArray, out: FloatArray) -> tuple[float, float]:
+    for t in range(x.size):
+        out[t] = (x[t] - filtered[0, t]) / filtered[1, t]
+    return filtered[0, x.size], filtered[1, x.size]
+
+
+def standardize(recursion: Recursion, x: FloatArray, out: FloatArray) -> tuple[float, float]:
+    """Write the standardized residuals, and give the next period's mean and volatility."""
+    return _residuals(x, _filter(x, *recursion), out)
 
 
 class Past(NamedTuple):

@@ -27,11 +27,19 @@ def constants(inverse_df: float, skew: float, out: FloatArray) -> None:
 
 @kernel
 def _law_derivatives(inverse_df: float, skew: float) -> FloatArray:
-    """Rows: the six constants, their two first and their three second derivatives."""
-    h = 1e-4 * min(1.0, 10 * (0.5 - inverse_df))
+    """Rows: the six constants, their two first and their three second derivatives.
+
+    N and the factor 1 / sqrt(df - 2) in P and Q are singular at the normal law, where their large
+    derivatives cancel, so those are exact. What is left is smooth, and is differenced.
+    """
+    h = min(1e-4, 1e-3 * (0.5 - inverse_df), inverse_df / 2)
     at, out = np.empty((9, 6)), np.empty((6, 6))
     for i in range(9):
-        constants(inverse_df + (i // 3 - 1) * h, skew + (i % 3 - 1) * h, at[i])
+        moved = inverse_df + (i // 3 - 1) * h
+        constants(moved, skew + (i % 3 - 1) * h, at[i])
+        for c in range(2, 6):
+            at[i, c] *= math.sqrt((1 / moved - 2) / (1 / inverse_df - 2))
+    g = 1 / (2 * inverse_df * (1 - 2 * inverse_df))
     for c in range(6):
         out[0, c] = at[4, c]
         out[1, c] = (at[7, c] - at[1, c]) / (2 * h)
@@ -39,6 +47,11 @@ def _law_derivatives(inverse_df: float, skew: float) -> FloatArray:
         out[3, c] = (at[7, c] - 2 * at[4, c] + at[1, c]) / (h * h)
         out[4, c] = (at[8, c] - at[6, c] - at[2, c] + at[0, c]) / (4 * h * h)
         out[5, c] = (at[5, c] - 2 * at[4, c] + at[3, c]) / (h * h)
+        if c >= 2:
+            out[3, c] += 2 * g * out[1, c] + g * g * (8 * inverse_df - 1) * out[0, c]
+            out[4, c] += g * out[2, c]
+            out[1, c] += g * out[0, c]
+    out[1, 1], out[3, 1] = -0.5 / inverse_df**2, 1 / inverse_df**3
     return out
 
 

@@ -36,13 +36,18 @@ def maximum_likelihood(maxima: FloatArray, shape: float | None) -> tuple[Paramet
     free = np.array([[True], [True], [shape is None]])
     likelihood = extremes.of_maxima(ordered, np.empty((ordered.size, 0)), free)
 
-    def search(*shapes: float) -> tuple[FloatArray, bool]:
-        starts = [quantile_start(ordered, value) for value in shapes]
-        return likelihood.maximize([np.array([[m], [math.log(s)], [x]]) for m, s, x in starts])
+    def search(guess: float) -> tuple[FloatArray, bool]:
+        location, scale, _ = quantile_start(ordered, guess)
+        return likelihood.maximize([np.array([[location], [math.log(scale)], [guess]])])
 
     best, converged = search(0.15 if shape is None else shape)
     if shape is None and (ordered.size < 25 or not converged or best[2, 0] < -0.6):
-        best, converged = search(0.15, -0.4, 0.9)
+        # Ties at the smallest maximum open a spike of unbounded height at a large shape. A true
+        # peak is preferred to any point on the way up it.
+        best, converged = max(
+            [(best, converged), search(-0.4), search(0.9)],
+            key=lambda found: (found[1], round(likelihood.log_likelihood(found[0]), 7)),
+        )
     if shape is None or shape == -1:
         # At a shape of -1 the law ends at the largest maximum, where no search can stand.
         scale = float(ordered[-1] - ordered.mean())

@@ -37,6 +37,8 @@ class LinearLikelihood(ABC):
     A parameter in the data's units is its `origin` plus its `unit` times its standardized value.
     """
 
+    smooth = False
+
     def __init__(
         self,
         covariates: FloatArray,

@@ -9,7 +9,7 @@ from skvar._fitting.compiled import kernel
 from skvar._typing import FloatArray
 
 #: A step that promises less than this, in log-likelihood, is the last one.
-TOLERANCE = 1e-7
+TOLERANCE = 1e-6
 #: A search that cannot move has still converged if it was promised less than this.
 STALL_TOLERANCE = 1e-4
 
@@ -174,6 +174,9 @@ def _take_step(
 class Objective(Protocol):
     """Minus a log-likelihood."""
 
+    #: Whether it is defined and smooth everywhere within the limits.
+    smooth: bool
+
     def value(self, theta: FloatArray) -> float:
         """Not finite where undefined."""
 
@@ -220,6 +223,10 @@ def minimize(
             return known
         last = gain < TOLERANCE + 1e-14 * abs(value)
         length, trial = min(1.0, longest / reach), np.empty(theta.size)
+        if last and reach < 1e-4 and objective.smooth:
+            # So short a step gains what the quadratic says, to well within the tolerance.
+            _take_step(theta, step, length, limits, trial)
+            return Optimum(trial, value - gain / 2, gain < STALL_TOLERANCE)
         for _ in range(30):
             _take_step(theta, step, length, limits, trial)
             reached = objective.value(trial)

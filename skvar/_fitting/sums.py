@@ -2,9 +2,7 @@
 
 import math
 
-import numpy as np
-
-from skvar._fitting.compiled import vector_kernel
+from skvar._fitting.compiled import fused_kernel, vector_kernel
 from skvar._typing import FloatArray
 
 
@@ -30,17 +28,23 @@ def fill(out: FloatArray, value: float) -> None:
         out[t] = value
 
 
+@fused_kernel
+def carry(new: float, factor: float, last: float) -> float:
+    """One step of a recursion. Were its sum reordered, each step would wait longer for the last."""
+    return new + factor * last
+
+
 @vector_kernel
 def sum_logs(values: FloatArray) -> float:
-    """Sum of logs of values between 1e-19 and 1e19, with one log for every 16."""
-    stride = values.size // 16
+    """Sum of logs, with one log for every 128 values unless their product is out of range."""
     total = 0.0
-    for i in range(stride):
-        # Unsigned positions spare the check for negative ones.
-        first, product = np.uint64(16 * i), 1.0
-        for j in range(16):
-            product *= values[first + np.uint64(j)]
-        total += math.log(product)
-    for t in range(16 * stride, values.size):
-        total += math.log(values[t])
+    for first in range(0, values.size, 128):
+        part, product = values[first : first + 128], 1.0
+        for t in range(part.size):
+            product *= part[t]
+        if 1e-250 < product < 1e250:
+            total += math.log(product)
+        else:
+            for t in range(part.size):
+                total += math.log(part[t])
     return total

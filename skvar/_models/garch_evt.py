@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from scipy.linalg import block_diag
 
 from skvar._base.rows import DEFAULT_PATHS
+from skvar._composition.chain import Stage
 from skvar._models._garch import GARCHModel, fresh
 from skvar._models.pot import POTRegressor
 from skvar._public import public
@@ -107,6 +108,9 @@ class GARCHEVT(GARCHModel):
         self.tail_: POTRegressor = fresh(self._tail_template)
         self.tail_._learn(residuals)
         self.converged_ = self.standardizer_.converged_ and self.tail_.converged_
+
+    def _unfitted(self) -> tuple[list[Stage], POTRegressor]:
+        return [Stage(self._template)], self._tail_template
 
     def _last(self) -> POTRegressor:
         return self.tail_

@@ -4,10 +4,12 @@ from collections.abc import Sequence
 
 from skvar._base.likelihood import Likelihood
 from skvar._base.rows import DEFAULT_PATHS
+from skvar._composition.chain import Stage
 from skvar._composition.chain_model import KnownLaw
 from skvar._models._garch import GARCHModel
 from skvar._public import public
 from skvar._typing import FloatArray, Seed
+from skvar.distributions import Normal
 
 
 @public()
@@ -90,6 +92,11 @@ class GARCHVaR(GARCHModel):
     def _fit(self, losses: FloatArray, covariates: FloatArray | None) -> None:
         self._standardize(losses)
         self.converged_ = self.standardizer_.converged_
+
+    def _unfitted(self) -> tuple[list[Stage], KnownLaw | None]:
+        return [Stage(self._template)], KnownLaw(
+            Normal()
+        ) if self.distribution == "normal" else None
 
     def _last(self) -> KnownLaw:
         return KnownLaw(self.standardizer_._innovations())

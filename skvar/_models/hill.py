@@ -23,6 +23,8 @@ class HillTail(TailModel):
 
     With Hill's estimate, VaR is ``threshold (rate / (1 - q)) ^ shape``. Hill's and the moment
     estimate take logs, so they need a positive threshold, and change if the losses are shifted.
+    They average over all `tail_size` values, or over the true exceedances if more than a tenth of
+    those values tie with the threshold.
 
     Parameters
     ----------
@@ -103,6 +105,10 @@ class HillTail(TailModel):
         warn(f"{cause}, so it was raised to {self.threshold_:.6g}.", SmallSampleWarning)
 
     def _index(self, largest: FloatArray, count: int) -> tail.TailIndex:
+        if largest.size < count <= largest.size / 0.9:
+            # The published formulas run over all `count` values, even one that ties with the
+            # threshold. Many such ties would drag the shape to 0, so then they are left out.
+            largest = self._body[-count:]
         if self.method == "hill":
             return tail.hill(largest, self.threshold_)
         if self.method == "moment":

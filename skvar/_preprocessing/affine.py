@@ -56,6 +56,10 @@ class AffineTransformer(SeriesTransformer):
         rows = slice(first, -1)
         return (series[first:] - at(a, rows)) / at(b, rows)
 
+    def _roll(self, windows: FloatArray) -> tuple[FloatArray, Any, Any, Any] | None:
+        """Each row of `windows` fitted and transformed, the next a and b, and where that holds."""
+        return None
+
     def _simulator(self, series: FloatArray, positions: IntArray) -> Simulator:
         if self._has_memory():
             raise ValueError(f"{type(self).__name__} cannot simulate. Use horizon_rule='sqrt'.")

@@ -1,5 +1,7 @@
 """A series less its mean."""
 
+import numpy as np
+
 from skvar._preprocessing.affine import AffineTransformer
 from skvar._public import public
 from skvar._typing import FloatArray
@@ -28,3 +30,7 @@ class Demeaner(AffineTransformer):
 
     def _coefficients(self, series: FloatArray) -> tuple[float, float]:
         return self.mean_, 1.0
+
+    def _roll(self, windows: FloatArray) -> tuple[FloatArray, FloatArray, float, bool]:
+        means = np.array([window.sum() for window in windows]) / windows.shape[1]
+        return windows - means[:, None], means, 1.0, True

@@ -14,14 +14,14 @@ from skvar._base.likelihood import (
     covariance_of_params,
     warn_unless_converged,
 )
-from skvar._fitting import garch, garch_errors
+from skvar._fitting import garch, garch_errors, garch_filter
 from skvar._fitting.garch_filter import Recursion
 from skvar._preprocessing.recursive import RecursiveStandardizer, refuse_constant
 from skvar._public import public
 from skvar._typing import FloatArray
 from skvar._warn import warn
 from skvar.distributions import Distribution, Normal, SkewT
-from skvar.exceptions import SmallSampleWarning, TailWarning
+from skvar.exceptions import DataWarning, SmallSampleWarning, TailWarning
 
 #: The constructor arguments that GARCHEVT and GARCHVaR hand on.
 GARCH_ARGUMENTS = ("ar", "ma", "constant", "order", "asymmetric", "power", "distribution", "df")
@@ -148,6 +148,16 @@ class GARCHStandardizer(LikelihoodMixin, RecursiveStandardizer):
         self._model = self._requested
         spec = garch.specification(*self._model)
         fit = garch.fit(series, spec) if series.size >= spec.least_rows else None
+        if fit is not None and garch.collapses_on_ties(series, spec, fit):
+            warn(
+                "Over a quarter of the rows have one value, as with stale prices, and a t "
+                "likelihood then has no maximum. The normal likelihood was used instead. Use a "
+                "longer period between rows, or a tail model such as GARCHEVT.",
+                DataWarning,
+            )
+            self._model = (*self._model[:6], "normal", None)
+            spec = garch.specification(*self._model)
+            fit = garch.fit(series, spec)
         if fit is None:
             cause = (
                 f"{series.size} rows are too few for this model, which needs {spec.least_rows}"
@@ -171,6 +181,22 @@ class GARCHStandardizer(LikelihoodMixin, RecursiveStandardizer):
                 "too heavy for a t with a variance. Prefer a tail model such as POTRegressor.",
                 TailWarning,
             )
+
+    def _roll(self, windows: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray, Any] | None:
+        spec = garch.specification(*self._requested)
+        if spec.heavy or windows.shape[1] < spec.least_rows:
+            return None
+        residuals, ahead = np.zeros(windows.shape), np.ones((2, len(windows)))
+        plain = np.zeros(len(windows), bool)
+        for k in np.flatnonzero(np.ptp(windows, axis=1)).tolist():
+            window = windows[k]
+            fit = garch.fit(window, spec)
+            if fit is not None and fit.converged:
+                params = spec.natural(fit.theta, fit.centre, fit.spread)
+                recursion = spec.recursion(params, fit.centre, fit.start)
+                ahead[0, k], ahead[1, k] = garch_filter.standardize(recursion, window, residuals[k])
+                plain[k] = True
+        return residuals, ahead[0], ahead[1], plain
 
     def _adopt(self, spec: garch.Specification, fit: garch.Fit) -> None:
         self._theta, self._presample, self._start = fit.theta, fit.centre, fit.start

@@ -53,3 +53,6 @@ class Negator(AffineTransformer):
 
     def _coefficients(self, series: FloatArray) -> tuple[float, float]:
         return 0.0, -1.0
+
+    def _roll(self, windows: FloatArray) -> tuple[FloatArray, float, float, bool]:
+        return -windows, 0.0, -1.0, True

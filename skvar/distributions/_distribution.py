@@ -69,7 +69,7 @@ class Distribution(ABC):
         # Gauss-Legendre in log(1 - level), and past the last panel the power law seen there.
         nodes, weights = np.polynomial.legendre.leggauss(8)
         span = np.log(np.maximum((1 - q) / 1e-10, 2.0))
-        edges = np.linspace(0, 1, 13) ** 2
+        edges = np.linspace(0, 1, 13) ** 3
         total = 0.0
         for start, width in zip(edges, np.diff(edges), strict=False):
             for node, weight in zip((nodes + 1) / 2, weights / 2, strict=True):

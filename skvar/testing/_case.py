@@ -50,7 +50,7 @@ class Case:
             if name.split("__")[-1] in _IN_DATA_UNITS and is_number(value):
                 estimator.set_params(**{name: value * unit})
         X, y = self.data(rows, **({"y": unit * self.y} | data))
-        return as_risk_model(estimator.fit(X) if y is None else estimator.fit(X, y))
+        return as_risk_model(estimator.fit(X, y))
 
     def ask(
         self,

@@ -148,8 +148,8 @@ def check_state(case: Case) -> None:
 
 
 FORECAST_CHECKS = (
-    check_shapes,
     check_no_look_ahead,
+    check_shapes,
     check_order,
     check_es_is_the_mean_of_the_quantiles,
     check_distribution,

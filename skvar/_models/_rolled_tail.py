@@ -1,0 +1,25 @@
+"""The plain peaks-over-threshold fit, for many windows at once."""
+
+import numpy as np
+
+from skvar._fitting import gpd, tail
+from skvar._typing import BoolArray, FloatArray
+from skvar.distributions import GPD, Distribution, Empirical, Spliced
+
+
+def rolled_tail(windows: FloatArray, tail_size: float) -> tuple[Distribution, BoolArray] | None:
+    """A GPD tail for each row, and the rows with no ties at the threshold and no shape at a bound."""
+    n = windows.shape[1]
+    count = tail.tail_count(tail_size, n) if tail_size < n else 0
+    if count < tail.LEAST_FOR_SHAPE:
+        return None
+    ordered = np.sort(windows, axis=1)
+    thresholds = ordered[:, -count - 1]
+    excesses = ordered[:, -count:] - thresholds[:, None]
+    untied = excesses[:, 0] > 1e-12 * np.abs(thresholds)
+    shape, scale = np.zeros((2, len(windows)))
+    for k in np.flatnonzero(untied).tolist():
+        shape[k], scale[k], _ = gpd.fit(excesses[k])
+    inside = (gpd.SHAPE_RANGE[0] + 1e-6 < shape) & (shape < gpd.SHAPE_RANGE[1] - 1e-6)
+    law = GPD(thresholds, scale, shape, count / n)
+    return Spliced(Empirical._of_sorted(ordered), law, thresholds, count / n), untied & inside
