@@ -21,6 +21,13 @@ class StabilityDisplay(PathDisplay):
 
     def __post_init__(self) -> None:
         arguments.check_choice("target", self.target, self._targets)
+        if self.table[self.target].isna().all():
+            under = self.target == "VaR" and self.table.index.name == "threshold"
+            raise ValueError(
+                f"VaR at q={self.q} lies under every threshold. Raise q, or lower them."
+                if under
+                else f"No fit has a {self.target}: the largest losses are tied. Pass more rows."
+            )
 
     def _draw(self, ax: Any) -> None:
         self._band(ax, self.target, "Estimate", f"{self.target}_")
@@ -91,8 +98,6 @@ class ThresholdStabilityDisplay(StabilityDisplay):
             With the numbers in ``table``.
         """
         table = diagnostics.threshold_stability(losses, thresholds, q=q, level=level, method=method)
-        if target == "VaR" and table["VaR"].isna().all():
-            raise ValueError(f"VaR at q={q} lies under every threshold. Raise q, or lower them.")
         return cls(table, target=target, q=q, level=level, units=units).plot(ax)
 
 

@@ -227,6 +227,8 @@ def test_a_contour_has_its_chance(c):
         (lambda c: p.SearchDisplay.from_estimator(c.pot), "not a search"),
         (lambda c: p.SearchDisplay.from_estimator(c.grid, param="method"), "block_size"),
         (lambda c: p.JointTailDisplay.from_estimator(c.joint, chances=[0.5]), "both thresholds"),
+        (lambda c: p.BlockSizeStabilityDisplay.from_losses([1, -1] * 100), "tied"),
+        (lambda c: p.ThresholdStabilityDisplay.from_losses(c.losses, q=0.6, target="VaR"), "under"),
         (lambda c: p.TailDisplay.from_losses(c.losses - 1), "positive values"),
         (lambda c: p.QQDisplay.from_losses(c.losses, ax=Figure()), "one matplotlib Axes"),
         (lambda c: p.BacktestDisplay.from_result(c.result.forecasts), "BacktestResult"),
