@@ -7,6 +7,7 @@ import pandas as pd
 from scipy.special import ndtri
 from sklearn.utils.validation import check_is_fitted
 
+from skvar._backtesting._times import in_usual_unit
 from skvar._base import requests
 from skvar._base.rows import Rows
 from skvar._composition import adapt
@@ -48,7 +49,7 @@ class Fitted:
             series, table, dates = model._training()
             past = table if model._replays_past() else None
             rows = Rows(series, np.arange(series.size), table, dates, dates, past)
-            labels = None if dates is None else pd.DatetimeIndex(dates)
+            labels = None if dates is None else pd.DatetimeIndex(in_usual_unit(pd.Series(dates)))
             if labels is not None and model._zone is not None:
                 labels = labels.tz_localize(model._zone, np.ones(series.size, bool))
         else:

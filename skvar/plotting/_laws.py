@@ -296,4 +296,5 @@ class TailDisplay(LawDisplay):
         ax.set(xscale="log", yscale="log", ylabel="Chance of exceeding")
         ax.set_ylim(observed.min() / 10, min(2 * observed.max(), 1.2))
         log_ticks(ax.xaxis)
+        log_ticks(ax.yaxis)
         name_sample(ax.xaxis, SAMPLES[self.kind], self.kind, self.units)
