@@ -32,6 +32,8 @@ class ArchRecursion(NamedTuple):
     #: The state before the first row.
     start: float
     power: float
+    #: The least volatility.
+    least: float = 1 / _RANGE
 
 
 @kernel
@@ -41,6 +43,7 @@ def _advance(
     down: FloatArray,
     beta: FloatArray,
     power: float,
+    least: float,
     values: FloatArray,
     standardized: bool,
 ) -> FloatArray:
@@ -48,7 +51,7 @@ def _advance(
     n = values.shape[1]
     out, states, news = np.empty(values.shape), np.empty(n), np.empty(n)
     high = _RANGE**power if power else 2 * math.log(_RANGE)
-    low = 1 / high if power else -high
+    low = least**power if power else 2 * math.log(least)
     for path in range(values.shape[0]):
         for t in range(n):
             state = known[t]
@@ -92,7 +95,7 @@ def volatilities(
     They are residuals from the first row on or, after a `past` of residuals and volatilities,
     standardized ones.
     """
-    constant, up, down, before, beta, start, power = recursion
+    constant, up, down, before, beta, start, power, least = recursion
     residuals, seen = (np.empty(0), np.empty(0)) if past is None else past
     lags, n = max(up.size, beta.size, 1), values.shape[1]
     residuals, seen = residuals[-lags:], seen[-lags:]
@@ -100,7 +103,8 @@ def volatilities(
     known = constant + _reaching(beta, seen**power if power else 2 * np.log(seen), beta * start, n)
     known += _reaching(up, news * (residuals > 0), before, n)
     known += _reaching(down, news * (residuals < 0), np.empty(0), n)
-    return _advance(known, up, down, beta, power, np.ascontiguousarray(values), past is not None)
+    paths = np.ascontiguousarray(values)
+    return _advance(known, up, down, beta, power, least, paths, past is not None)
 
 
 def _padded(weights: FloatArray, size: int) -> FloatArray:

@@ -52,7 +52,7 @@ class PortfolioVaR(BaseEstimator):
     horizon_rule : {"auto", "simulate", "analytic", "sqrt", "alpha_root"}, default="auto"
         How to forecast several periods. "auto" leaves it to `estimator`. Where that simulates,
         joint paths run through all the positions' filters.
-    n_paths : int, default=32768
+    n_paths : int, default=16384
         The number of scenarios, and of paths over several periods. A power of 2 is the most
         accurate. A lone position keeps its estimator's own.
     random_state : int, RandomState or Generator, optional
@@ -92,7 +92,7 @@ class PortfolioVaR(BaseEstimator):
         weights: Any = None,
         method: str = "simulate",
         horizon_rule: str = "auto",
-        n_paths: int = 2**15,
+        n_paths: int = 2**14,
         random_state: Seed = None,
         quantile: float = 0.99,
     ) -> None:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from scipy import signal
+from sklearn.exceptions import ConvergenceWarning
 
 from skvar._base import arguments
 from skvar._base.likelihood import warn_unless_converged
@@ -16,7 +17,7 @@ from skvar._preprocessing.recursive import refuse_constant
 from skvar._public import public
 from skvar._typing import FloatArray, IntArray
 from skvar._warn import warn
-from skvar.exceptions import SmallSampleWarning
+from skvar.exceptions import DataWarning, SmallSampleWarning
 
 _CHOICES = {
     "mean": ("Constant", "Zero", "AR", "HAR"),
@@ -24,6 +25,30 @@ _CHOICES = {
     "dist": ("normal", "gaussian", "t", "studentst", "skewt", "skewstudent", "ged"),
 }
 _LEAST_ROWS = 30
+#: With a larger share of rows at one value, a peaked law fits them by shrinking its scale to 0.
+_MOST_TIED = 0.2
+
+
+def _constant_log_likelihood(residuals: FloatArray) -> float:
+    """That of the standard normal law."""
+    return -float(np.sum(math.log(2 * math.pi) + residuals**2)) / 2
+
+
+def _maximize(scaled: FloatArray, options: dict[str, Any], start: float, confined: bool) -> Any:
+    """arch's result. If `confined`, within a box that keeps its search from running away."""
+    # arch changes the warning filters, and reports trouble in terms of its own arguments.
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        from arch import arch_model
+
+        warnings.simplefilter("ignore")
+        model: Any = arch_model(scaled, rescale=False, **options)
+        if confined:
+            process, size = model.volatility, model.num_params
+            model.bounds = lambda: [(-1.0, 1.0)] * size
+            if options["vol"].lower() == "egarch":
+                box = [(-2.0, 2.0)] + [(0.0, 2.0)] * process.p + [(-1.0, 1.0)] * process.o
+                process.bounds = lambda residuals: box + [(0.0, 1.0)] * process.q
+        return model.fit(disp="off", show_warning=False, backcast=start, options={"maxiter": 500})
 
 
 @public()
@@ -35,6 +60,12 @@ class ArchStandardizer(AffineTransformer):
     data's first rows, and no row's volatility depends on a later row. Under 30 rows beyond the
     lags, the mean and volatility are constant, with a warning. `GARCHStandardizer` is much
     quicker for the models that it has.
+
+    A fit that fails, or is worse than a constant variance, is repeated within bounds. So is an
+    EGARCH whose alphas sum to less than 0, because that filter runs away on new data. Any EGARCH
+    with gamma larger than alpha can spiral down to 0 in a rally, so its volatility is kept above
+    half the least in training. If over a fifth of the values are the same, the likelihood is
+    normal, with a warning.
 
     Parameters
     ----------
@@ -138,23 +169,28 @@ class ArchStandardizer(AffineTransformer):
         scaled = (series - self._centre) / self._unit
         lags = arguments.check_lags("lags", self.lags)
         least = _LEAST_ROWS + max(lags, default=0) + len(lags)
-        if series.size >= least:
-            vol, power = self.vol.lower(), float(self.power)
-            weights = 0.94 ** np.arange(min(75, series.size))
-            start = max(float(np.average(scaled[: weights.size] ** 2, weights=weights)), 1e-4)
-            # The optimiser amplifies the last digits, in which data in other units differ.
-            start = round(start, 7)
-            params, log_likelihood, self.converged_ = self._estimate(scaled.round(7), lags, start)
-        else:
+        weights = 0.94 ** np.arange(min(75, series.size))
+        start = max(float(np.average(scaled[: weights.size] ** 2, weights=weights)), 1e-4)
+        # The optimiser amplifies the last digits, in which data in other units differ.
+        start, vol, power = round(start, 7), self.vol.lower(), float(self.power)
+        found = self._estimate(scaled.round(7), lags, start) if series.size >= least else None
+        if found is None:
+            few = series.size < least
             warn(
-                f"{series.size} rows are too few for this model, which needs {least}, so it was "
-                "simplified to a constant mean and variance.",
-                SmallSampleWarning,
+                (
+                    f"{series.size} rows are too few for this model, which needs {least}"
+                    if few
+                    else f"The optimiser found no {self.vol} model as good as a constant one"
+                )
+                + ", so it was simplified to a constant mean and variance.",
+                SmallSampleWarning if few else ConvergenceWarning,
             )
-            vol, power, start, lags, self.converged_ = "garch", 2.0, 1.0, (), True
+            vol, power, start, lags, self.converged_ = "garch", 2.0, 1.0, (), few
             params = ({} if self.mean.lower() == "zero" else {"const": 0.0}) | {"omega": 1.0}
-            log_likelihood = -series.size * (math.log(2 * math.pi) + 1) / 2
-        warn_unless_converged(self.converged_, f"the {self.vol} model")
+            log_likelihood = _constant_log_likelihood(scaled)
+        else:
+            params, log_likelihood, self.converged_ = found
+            warn_unless_converged(self.converged_, f"the {self.vol} model")
 
         self._constant, self._ar = params.get("const", 0.0), np.zeros(max(lags, default=0))
         if self.mean.lower() == "har":
@@ -167,33 +203,42 @@ class ArchStandardizer(AffineTransformer):
         means, volatilities = self._coefficients(series)
         self.volatility_ = volatilities[:-1]
         self.residuals_ = (series - means[:-1]) / self.volatility_
+        if vol == "egarch":
+            self._recursion = (*self._recursion[:-1], float(volatilities.min()) / (2 * self._unit))
 
     def _estimate(
         self, scaled: FloatArray, lags: tuple[int, ...], start: float
-    ) -> tuple[dict[str, float], float, bool]:
-        # arch changes the warning filters, and reports trouble in terms of its own arguments.
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            from arch import arch_model
-
-            warnings.simplefilter("ignore")
-            spans = list(arguments.check_lags("p", self.p))
-            options: dict[str, Any] = self.get_params() | {"lags": list(lags) or 0}
-            options["p"] = spans if self.vol.lower() == "harch" else self.p
-            model = arch_model(scaled, rescale=False, **options)
-            result = model.fit(
-                disp="off", show_warning=False, backcast=start, options={"maxiter": 500}
+    ) -> tuple[dict[str, float], float, bool] | None:
+        """Estimates, log-likelihood and convergence, unless a constant variance is better."""
+        mean, vol, dist = self.mean.lower(), self.vol.lower(), self.dist.lower()
+        tied = np.unique(scaled, return_counts=True)[1].max() / scaled.size
+        if tied > _MOST_TIED and dist not in ("normal", "gaussian"):
+            warn(
+                f"{tied:.0%} of the values are the same, as with stale prices. The likelihood of "
+                f"dist={self.dist!r} collapses on ties, so the normal one was used.",
+                DataWarning,
             )
-        mean = self.mean.lower()
+            dist = "normal"
+        options: dict[str, Any] = self.get_params() | {"lags": list(lags) or 0, "dist": dist}
+        if vol == "harch":
+            options["p"] = list(arguments.check_lags("p", self.p))
         names = [] if mean == "zero" else ["const", *(f"{mean}.{lag}" for lag in lags)]
-        names += [n.replace("[", ".").rstrip("]") for n in model.volatility.parameter_names()]
-        names += ["nu"] if self.dist.lower() == "ged" else ["df", "skew"]
-        if not (np.isfinite(result.params).all() and np.isfinite(result.loglikelihood)):
-            raise ValueError(
-                f"arch found no finite estimates for vol={self.vol!r}. Check the data for "
-                "outliers and ties, or use GARCHStandardizer."
-            )
-        params = dict(zip(names, result.params.tolist(), strict=False))
-        return params, float(result.loglikelihood), not result.convergence_flag
+        # A t is never quite normal, so on normal data it may fall a little short.
+        floor = _constant_log_likelihood(scaled[max(lags, default=0) :]) - 2 - 0.005 * scaled.size
+        found = []
+        for confined in (False, True):
+            result = _maximize(scaled, options, start, confined)
+            own = result.model.volatility.parameter_names()
+            keys = [*names, *(name.replace("[", ".").rstrip("]") for name in own)]
+            keys += ["nu"] if dist == "ged" else ["df", "skew"]
+            params = dict(zip(keys, result.params.tolist(), strict=False))
+            size_effect = sum(value for key, value in params.items() if key.startswith("alpha."))
+            # arch can report success far from any optimum.
+            if result.loglikelihood >= floor and size_effect >= -1e-8:
+                found.append((params, float(result.loglikelihood), not result.convergence_flag))
+                if not result.convergence_flag:
+                    break
+        return max(found, key=lambda fit: fit[1] + fit[2], default=None)
 
     def _in_data_units(self, scaled: dict[str, float]) -> dict[str, float]:
         params, recursion = dict(scaled), arch_filter.ArchRecursion(*self._recursion)

@@ -88,7 +88,7 @@ def test_one_position_has_its_own_forecasts_on_the_side_held(method, weight):
 def test_duplicate_columns_add_up_and_a_perfect_hedge_cancels(method):
     X, own = OLD[["sp500", "sp500"]].to_numpy(), skvar.GARCHEVT(n_paths=2**16, random_state=1)
     own.fit(X[:, 0])
-    model = PortfolioVaR(weights=[1, 2], method=method, random_state=0).fit(X)
+    model = PortfolioVaR(weights=[1, 2], method=method, n_paths=2**16, random_state=0).fit(X)
     assert_allclose(model.predict_es(q=LEVELS), 3 * own.predict_es(q=LEVELS), rtol=0.002)
     expected = 3 * own.predict_quantile(q=LEVELS, horizon=10)
     assert_allclose(model.predict_quantile(q=LEVELS, horizon=10), expected, rtol=0.05)

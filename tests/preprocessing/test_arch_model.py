@@ -109,3 +109,20 @@ def test_ten_rows_get_a_constant_mean_and_variance():
 def test_arguments_that_would_be_ignored_or_are_wrong_are_refused(options, name):
     with pytest.raises(ValueError, match=f"^{name}="):
         skvar.ArchStandardizer(**options).fit(RETURNS)
+
+
+@pytest.mark.parametrize("dist", ["normal", "t"])
+def test_an_egarch_that_arch_alone_sends_astray_stays_near_the_data(dist):
+    """On 2015-17 arch reports success at an alpha of about -300, or a filter that collapses."""
+    losses = skvar.datasets.load_sp500(kind="losses").to_numpy()[4000:]
+    step = skvar.ArchStandardizer(vol="EGARCH", o=1, dist=dist).fit(losses[:700])
+    assert step.params_["alpha.1"] >= -1e-8
+    assert step.residuals_.std() == pytest.approx(1, abs=0.1)
+    assert 0.7 < step.transform(losses[700:]).std() < 2
+
+
+def test_stale_prices_get_the_normal_likelihood():
+    stale = RETURNS * (np.random.default_rng(0).random(RETURNS.size) > 0.6)
+    with pytest.warns(skvar.DataWarning, match="stale"):
+        step = skvar.ArchStandardizer(dist="t").fit(stale)
+    assert step.params_ == skvar.ArchStandardizer().fit(stale).params_
