@@ -30,7 +30,7 @@ class ConformalVaR(Wrapper):
     estimator : model, optional
         A model, pipeline or search. The default is `GARCHEVT`.
     step_size : float or "auto", default="auto"
-        The step of the recursion. "auto" is p / 5, which forgets over about five expected hits.
+        The step of the recursion. "auto" is p / 3, which forgets over about three expected hits.
     horizon_rule : {"auto", "sqrt", "alpha_root", "analytic", "simulate"}, default="auto"
         How the model forecasts several periods. The level follows the one-period hits.
     n_paths : int, default=10000
@@ -91,7 +91,7 @@ class ConformalVaR(Wrapper):
     def _fit(self, losses: FloatArray, covariates: Any) -> None:
         self.estimator_ = self._fitted(self._members()[0], Sample(losses, covariates, self._dates))
         self._p = 1 - self.quantile
-        self.step_size_ = self._p / 5 if self.step_size == "auto" else float(self.step_size)
+        self.step_size_ = self._p / 3 if self.step_size == "auto" else float(self.step_size)
 
     def _joint(self) -> float:
         """The level above which all levels move in proportion."""
@@ -106,9 +106,10 @@ class ConformalVaR(Wrapper):
             law, losses = self._base(rows.replay(), ONE_PERIOD), self._sign() * rows.past
             with np.errstate(all="ignore"):
                 median, *limits = law._quantile(np.array([[0.5], [1 - least], [1 - most]]))
-                beyond[:] = law._sf(losses)
+                # Just under each loss, so that one tied with VaR at a point mass is no hit.
+                beyond[:] = law._sf(losses - 1e-11 * (np.abs(losses) + limits[1] - median))
             distance[:] = np.array(np.broadcast_arrays(losses, *limits)) - median
-            # A loss at a point mass has no chance of being exceeded, yet it is no hit.
+            # Nor is a loss that is at or under the lowest VaR in reach.
             beyond[distance[0] <= distance[2]] = 1.0
         return conformal.track(beyond, distance, p, self.step_size_, least, most)[:, rows.positions]
 

@@ -86,7 +86,9 @@ class EnsembleVaR(Wrapper):
     def _named_members(self) -> list[tuple[str, Any]]:
         if self.estimators is None:
             return _recommended()
-        if not isinstance(self.estimators, list | tuple) or not self.estimators:
+        listed = self.estimators if isinstance(self.estimators, list | tuple) else []
+        pairs = [item for item in listed if isinstance(item, tuple)]
+        if not listed or not all(len(pair) == 2 and isinstance(pair[0], str) for pair in pairs):
             arguments.refuse("estimators", self.estimators, "a list of models, or of (name, model)")
         return [
             item if isinstance(item, tuple) else (str(position), item)
@@ -98,7 +100,8 @@ class EnsembleVaR(Wrapper):
 
     def _given_by_name(self) -> dict[str, Any]:
         listed = self.estimators if isinstance(self.estimators, list | tuple) else []
-        return dict(item for item in listed if isinstance(item, tuple) and len(item) == 2)
+        pairs = (item for item in listed if isinstance(item, tuple) and len(item) == 2)
+        return {name: member for name, member in pairs if isinstance(name, str)}
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """The arguments of the ensemble.
@@ -148,7 +151,10 @@ class EnsembleVaR(Wrapper):
 
     def _shares(self) -> FloatArray:
         count = len(self._members())
-        weights = np.ones(count) if self.weights is None else np.asarray(self.weights, dtype=float)
+        try:
+            weights = np.ones(count) if self.weights is None else np.asarray(self.weights, float)
+        except (TypeError, ValueError):
+            weights = np.empty(0)
         if weights.shape != (count,) or not (weights.min() >= 0 and 0 < weights.sum() < np.inf):
             arguments.refuse("weights", self.weights, f"{count} numbers of 0 or more, not all 0")
         return weights / weights.sum()

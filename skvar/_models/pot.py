@@ -14,11 +14,10 @@ from skvar._base.likelihood import warn_unless_converged
 from skvar._base.rows import Rows
 from skvar._fitting import gpd, tail
 from skvar._fitting.exceedances import Exceedances, as_process
-from skvar._fitting.extremes import centre_and_spread
 from skvar._fitting.linear import independent_columns
-from skvar._models import _learned_threshold as learned
 from skvar._models import _linear as linear
-from skvar._models._linear import Features, LinearTailModel
+from skvar._models._learned_threshold import ThresholdModel, at_level
+from skvar._models._linear import Features
 from skvar._models._tail import BELOW_THRESHOLD, warn_of_few_exceedances
 from skvar._public import public
 from skvar._typing import BoolArray, Data, FloatArray
@@ -31,7 +30,7 @@ _PER_SLOPE = 5
 
 
 @public()
-class POTRegressor(LinearTailModel):
+class POTRegressor(ThresholdModel):
     """Peaks over a threshold: a generalized Pareto tail, whose parameters may follow covariates.
 
     Above the threshold u, ``P(L > x) = rate (1 + shape (x - u) / scale) ^ (-1 / shape)``. The
@@ -42,7 +41,8 @@ class POTRegressor(LinearTailModel):
     ----------
     threshold : float or quantile regressor, optional
         A number overrides `tail_size`. A regressor is cross-fitted at the level 1 - `tail_size`,
-        and its prediction is also a covariate of the scale and the rate, named ``threshold``.
+        and its prediction is also a covariate of the scale and the rate, named ``threshold``,
+        on a log-like scale that is 0 at `threshold_`.
     tail_size : int or float, default=0.1
         The count or fraction of rows in the tail. The threshold is the next value down.
     likelihood : {"gpd", "point_process"}, default="gpd"
@@ -120,7 +120,7 @@ class POTRegressor(LinearTailModel):
 
     def _check_parameters(self) -> None:
         if hasattr(self.threshold, "fit"):
-            learned.at_level(self.threshold, 0.9)
+            at_level(self.threshold, 0.9)
         elif self.threshold is not None and not arguments.is_number(self.threshold):
             arguments.refuse("threshold", self.threshold, "None, a number or a quantile regressor")
         arguments.check_tail_size(self.tail_size)
@@ -150,9 +150,9 @@ class POTRegressor(LinearTailModel):
         self._names = (
             [] if covariates is None else linear.covariate_names(self, covariates.shape[1])
         )
-        self._regressors: list[Any] = []
+        self._regressors = []
         if hasattr(self.threshold, "fit"):
-            self._learn_threshold(losses, covariates, 1 - requested / losses.size)
+            self._learn_threshold(self.threshold, losses, covariates, 1 - requested / losses.size)
             excesses = losses - self._thresholds
             excesses = excesses[excesses > 0]
         else:
@@ -183,23 +183,6 @@ class POTRegressor(LinearTailModel):
     def _is_ranked(self) -> bool:
         return self.threshold is None or hasattr(self.threshold, "fit")
 
-    def _learn_threshold(self, losses: FloatArray, covariates: Any, level: float) -> None:
-        if covariates is None:
-            raise ValueError(
-                "A regressor as the threshold needs covariates. Fit on (X, y), or put "
-                "LaggedFeatures before this model in skvar.make_pipeline."
-            )
-        # Regressors' penalties and tolerances have units, so they see standardized losses.
-        self._centre, self._spread = centre_and_spread(losses)
-        self._regressors, predictions = learned.cross_fit(
-            learned.at_level(self.threshold, level),
-            self._named(covariates),
-            (losses - self._centre) / self._spread,
-        )
-        self._thresholds = self._centre + self._spread * predictions
-        self.threshold_ = float(self._thresholds.mean())
-        self._names.append("threshold")
-
     def _fit_constant(self, excesses: FloatArray) -> None:
         """The GPD without covariates: the answer in the common case, and otherwise the start."""
         count, rate = excesses.size, self._observed_rate
@@ -223,16 +206,6 @@ class POTRegressor(LinearTailModel):
     def _adopt(self, coefficients: FloatArray) -> None:
         super()._adopt(coefficients)
         self.rate_ = float(expit(coefficients[3, 0]))
-
-    def _design(self) -> FloatArray:
-        """The training covariates, with a learned threshold as the last."""
-        table = np.empty((self._n_fitted, 0)) if self._table is None else self._table
-        table = table[: self._n_fitted]
-        return np.column_stack([table, self._thresholds]) if self._regressors else table
-
-    def _excesses(self) -> FloatArray:
-        thresholds = self._thresholds if self._regressors else self.threshold_
-        return self._series[: self._n_fitted] - thresholds
 
     def _slopes(self, losses: FloatArray) -> BoolArray:
         """Which slopes to estimate."""
@@ -332,11 +305,7 @@ class POTRegressor(LinearTailModel):
         if self._depends_on_covariates():
             design = self._required(rows)
             if self._regressors:
-                table = self._named(design)
-                mean = np.mean([fit.predict(table) for fit in self._regressors], axis=0)
-                threshold = self._centre + self._spread * mean
-                seen = np.clip(threshold, self._thresholds.min(), self._thresholds.max())
-                design = np.column_stack([design, seen])
+                threshold, design = self._with_learned_threshold(design)
             location, scale, shape, rate = self._predictors(design)
             location = location + (threshold - self.threshold_)
         if self._process:

@@ -92,7 +92,8 @@ class LaggedFeatures(SeriesTransformer):
         arguments.check_integer("window", self.window)
         arguments.check_choice("volatility", self.volatility, ("ewma", "garch", None))
         arguments.check_choice("log_volatility", self.log_volatility, (True, False))
-        if not isinstance(self.calendar, list | tuple) or set(self.calendar) - set(_CALENDAR):
+        listed = isinstance(self.calendar, list | tuple)
+        if not listed or sum(name in self.calendar for name in _CALENDAR) != len(self.calendar):
             arguments.refuse("calendar", self.calendar, f"a list of names from {_CALENDAR}")
         if not self._names() and not self.calendar:
             raise ValueError("LaggedFeatures was asked for no features. Give it lags, for example.")
@@ -131,7 +132,7 @@ class LaggedFeatures(SeriesTransformer):
             "fourth_quarter": index.quarter == 4,
             "trend": (index.year - first + 1) / (last - first + 2),
             "month": index.month,
-            "weekday": index.weekday,
+            "weekday": index.day_of_week,
         }
         return [np.asarray(values[name], dtype=float) for name in self.calendar]
 

@@ -11,6 +11,7 @@ from skvar._base.risk_model import RiskModel
 from skvar._composition import adapt
 from skvar._composition.chain_model import ChainModel
 from skvar._models.conformal import ConformalVaR
+from skvar._models.hill import HillTail
 
 DEFAULT_SIZES = (0.01, 0.015, 0.02, 0.03, 0.04, 0.05, 0.07, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5)
 #: A default candidate must ask for this many exceedances.
@@ -50,6 +51,16 @@ def check_sizes(sizes: Any) -> None:
 
 def fraction(size: float, n: int) -> float:
     return size / n if arguments.is_integer(size) else size
+
+
+def preferred(part: Any, n: int) -> float:
+    """The share of the rows to lean towards where the data cannot tell candidates apart.
+
+    Bias and variance balance at a count that grows more slowly than n. This one is a fifth of
+    2,000 rows, which suits a GPD on a range of simulated laws. Hill's estimate has more bias and
+    less variance, so it leans towards its own smaller tail.
+    """
+    return fraction(part.tail_size, n) if isinstance(part, HillTail) else 2.5 / n ** (1 / 3)
 
 
 def in_order(sizes: Any, n: int) -> list[int | float]:

@@ -19,8 +19,6 @@ from skvar._warn import warn
 from skvar.exceptions import RiskWarning, TailWarning
 
 _JUDGES = {"eqd": tail_fit.expected_discrepancy, "forward_stop": tail_fit.anderson_darling}
-#: Scores within this many standard errors of the best are tied with it.
-_TIED = 0.5
 
 
 class Trial(NamedTuple):
@@ -62,15 +60,19 @@ def standing(trials: list[Trial]) -> list[Trial]:
     return [trial for trial in trials if "error" not in trial.row]
 
 
-def _tied(trials: list[Trial], error: Any) -> list[Trial]:
-    """Those that the data cannot tell from the best. Rounding, and so units, cannot split them."""
+def _nearest_of_tied(trials: list[Trial], error: Any, preferred: float, n: int) -> Trial:
+    """Of those within a standard error of the best, the nearest in ratio to a preferred share.
+
+    Differences of rounding, which depend on the units, decide nothing.
+    """
     scores = np.array([trial.row["score"] for trial in trials])
-    close = scores <= scores.min() * (1 + 1e-9) + _TIED * error
-    return [trials[i] for i in np.flatnonzero(close)]
+    sizes = np.array([candidates.fraction(trial.row["tail_size"], n) for trial in trials])
+    tied = scores <= scores.min() * (1 + 1e-9) + error
+    return trials[int(np.where(tied, np.abs(np.log(sizes / preferred)).round(9), np.inf).argmin())]
 
 
 def cross_validated(
-    trials: list[Trial], losses: FloatArray, folds: list[held_out.Fold]
+    trials: list[Trial], losses: FloatArray, folds: list[held_out.Fold], preferred: float
 ) -> Trial | None:
     """All are scored on the same folds: those on which any candidate gave forecasts."""
     usable = [
@@ -86,7 +88,7 @@ def cross_validated(
     forecasts = [[trial.forecasts[k] for k in usable] for trial in trials]
     columns = held_out.scores(losses, [folds[k][1] for k in usable], forecasts)
     _fill(trials, columns)
-    return _tied(trials, columns["gap_std_error"])[0]
+    return _nearest_of_tied(trials, columns["gap_std_error"], preferred, losses.size)
 
 
 def first_unrejected(trials: list[Trial]) -> Trial:
@@ -101,9 +103,6 @@ def first_unrejected(trials: list[Trial]) -> Trial:
     return trials[min(rejected, len(trials) - 1)]
 
 
-def nearest_of_best(trials: list[Trial], own: float, n: int) -> Trial:
-    """Of those tied with the best, the nearest in ratio to the tail size `own`."""
+def best_fitting(trials: list[Trial], preferred: float, n: int) -> Trial:
     best = min(trials, key=lambda trial: trial.row["score"])
-    tied = _tied(trials, best.row["std_error"])
-    sizes = np.array([candidates.fraction(trial.row["tail_size"], n) for trial in tied])
-    return tied[int(np.abs(np.log(sizes / candidates.fraction(own, n))).round(9).argmin())]
+    return _nearest_of_tied(trials, best.row["std_error"], preferred, n)

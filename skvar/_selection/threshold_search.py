@@ -33,6 +33,10 @@ _EXTRA_COLUMNS = {"cv": ["gap_std_error"], "eqd": [], "forward_stop": ["pvalue"]
 class ThresholdSearch(Wrapper):
     """Choose the `tail_size` of a model or pipeline from the data, and forecast with it.
 
+    Under "cv" and "eqd", the data cannot tell apart the candidates within one standard error of
+    the best. Of those, the search takes the nearest to ``2.5 n ** (2 / 3)`` of the n rows: 20% of
+    2,000, and 12% of 10,000. For a `HillTail` it takes the nearest to its own `tail_size`.
+
     Parameters
     ----------
     estimator : model or pipeline, optional
@@ -41,13 +45,11 @@ class ThresholdSearch(Wrapper):
         The candidates, as counts or fractions. In a fold, a count keeps its share of the rows. By
         default, those of 13 fractions from 0.01 to 0.5 that give 20 exceedances or more.
     criterion : {"cv", "eqd", "forward_stop"}, default="cv"
-        "cv" scores held-out rows by the pinball loss at eight levels from 0.98 to 0.999. Of the
-        candidates within half a standard error of the best, it takes the largest tail, whose
-        estimates vary least. "eqd" (Murphy, Tawn and Varty) scores the gap between fitted and
-        sample quantiles. Of the candidates within half a standard error, it takes the nearest to
-        the estimator's own `tail_size`. "forward_stop" (Bader, Yan and Zhang 2018) takes the
-        lowest threshold past those that Anderson-Darling tests reject, at a false discovery rate
-        of 5%. The last two judge the series that the tail step receives, without covariates.
+        "cv" scores held-out rows by the pinball loss at eight levels from 0.98 to 0.999. "eqd"
+        (Murphy, Tawn and Varty) scores the gap between fitted and sample quantiles.
+        "forward_stop" (Bader, Yan and Zhang 2018) takes the lowest threshold past those that
+        Anderson-Darling tests reject, at a false discovery rate of 5%. The last two judge the
+        series that the tail step receives, without covariates.
     cv : int, splitter or list of (train, test), optional
         The folds of "cv". By default there are ten shuffled ones; for a model with memory, five
         forward-only ones over the last two thirds of the rows. Folds that would let a model see
@@ -153,7 +155,7 @@ class ThresholdSearch(Wrapper):
 
         winner = None
         if self.tail_sizes is not None or len(judging.standing(trials)) > 1:
-            winner = self._choose(judging.standing(trials), self._sign() * losses, folds, own)
+            winner = self._choose(judging.standing(trials), self._sign() * losses, folds)
         self._announce(trials, winner, n, own)
         self.tail_size_ = own if winner is None else winner.row["tail_size"]
         self.best_estimator_ = adapt.fit_member(self._candidate(self.tail_size_), sample)
@@ -168,13 +170,14 @@ class ThresholdSearch(Wrapper):
         self._results["error"] = [trial.row.get("error", "") for trial in trials[::-1]]
 
     def _choose(
-        self, trials: list[Trial], losses: FloatArray, folds: list[held_out.Fold], own: float
+        self, trials: list[Trial], losses: FloatArray, folds: list[held_out.Fold]
     ) -> Trial | None:
-        if self.criterion == "cv":
-            return judging.cross_validated(trials, losses, folds)
         if self.criterion == "forward_stop":
             return judging.first_unrejected(trials)
-        return judging.nearest_of_best(trials, own, losses.size)
+        preferred = candidates.preferred(candidates.holder(self._members()[0]), losses.size)
+        if self.criterion == "eqd":
+            return judging.best_fitting(trials, preferred, losses.size)
+        return judging.cross_validated(trials, losses, folds, preferred)
 
     def _announce(self, trials: list[Trial], winner: Trial | None, n: int, own: float) -> None:
         lost = [trial.row for trial in trials if "error" in trial.row]
