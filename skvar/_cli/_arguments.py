@@ -10,19 +10,8 @@ import skvar
 from skvar._cli._catalog import FOR_CLAIMS, FOR_MARKETS, MODELS
 
 #: The options of `skvar.read_series`, which flags of the same names pass on.
-READER_OPTIONS = (
-    "column",
-    "date_column",
-    "dayfirst",
-    "date_format",
-    "decimal",
-    "separator",
-    "encoding",
-    "missing",
-    "sheet",
-    "table",
-    "ticker",
-)
+READER_OPTIONS = ["column", "date_column", "dayfirst", "date_format", "decimal", "separator"]
+READER_OPTIONS += ["encoding", "missing", "sheet", "table", "ticker"]
 
 _COMMANDS = {
     "forecast": "VaR and ES for the period after a file's last row",

@@ -1,11 +1,8 @@
 """The steps of a command: read, forecast, backtest, write."""
 
-import signal
 import sys
 import warnings
 from argparse import Namespace
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -17,6 +14,7 @@ import skvar
 from skvar._cli import _for_people as people
 from skvar._cli import _for_programs as programs
 from skvar._cli._catalog import MODELS
+from skvar._cli._interrupts import able_to_clean_up
 from skvar._cli._losses import Position, position_of
 from skvar._cli._plan import Plan, plan_for
 from skvar._cli._reading import read
@@ -26,6 +24,7 @@ from skvar._report._outlook import Outlook
 from skvar._report._saving import save
 from skvar._report._text import count, level_text
 from skvar._report._warnings import warnings_kept
+from skvar.datasets import load_sp500
 
 #: The position that a report shows in money when it is given no value.
 _EXAMPLE_VALUE = 1_000_000.0
@@ -49,23 +48,10 @@ def _announce(warning: str) -> None:
     tell(f"warning: {warning.replace('result.failures lists', '--json lists')}")
 
 
-@contextmanager
-def _able_to_clean_up() -> Iterator[None]:
-    """Let Ctrl-C raise, so that half a file is removed."""
-    abrupt = signal.getsignal(signal.SIGINT) is signal.SIG_DFL
-    if abrupt:
-        signal.signal(signal.SIGINT, signal.default_int_handler)
-    try:
-        yield
-    finally:
-        if abrupt:
-            signal.signal(signal.SIGINT, signal.SIG_DFL)
-
-
 def _position(options: Namespace) -> Position:
     if options.command != "demo":
         return position_of(read(options), options.file.name, options)
-    prices = skvar.datasets.load_sp500(kind="prices").rename(None)
+    prices = load_sp500(kind="prices").rename(None)
     return position_of(prices, "S&P 500", Namespace(**vars(options) | {"holds": "prices"}))
 
 
@@ -128,7 +114,7 @@ def _page(findings: Findings) -> str:
     if units.scale is None or units.value is not None:
         return render(findings)
     outlook = findings.outlook.in_units(replace(units, value=_EXAMPLE_VALUE))
-    note = "No position value was given, so the money is for an example position. --value sets it."
+    note = "No position value was given, so the money shown is for an example position."
     return render(replace(findings, outlook=outlook, remarks=[note]))
 
 
@@ -158,7 +144,7 @@ def run(options: Namespace) -> None:
         if plan.refit_every:
             findings = judge(findings, _backtest(position, plan))
         page = None if options.html is None else _page(findings)
-        with _able_to_clean_up():
+        with able_to_clean_up():
             if page is not None:
                 save(page, options.html, options.overwrite)
                 tell(f"wrote {options.html}")

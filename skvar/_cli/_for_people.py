@@ -30,7 +30,7 @@ def print_forecast(findings: Findings) -> None:
     forms = [units.text, *([units.money_text] if units.value else [])]
     header = ["model", "level", "VaR", "ES", *(["VaR, money", "ES, money"] if units.value else [])]
     table = [
-        [row.model, level_text(row.q)]
+        [str(row.model), level_text(row.q)]
         + [form(figure.shown) for form in forms for figure in (row.var, row.es)]
         for row in outlook.rows
     ]
@@ -83,4 +83,6 @@ def print_backtest(findings: Findings) -> None:
         f"are better. The rank is by {findings.score}; * marks the best and those that cannot be "
         "told from it."
     )
+    if findings.outlook.horizon > 1:
+        legend += " The losses overlap, so p is cautious: it allows for hits that share days."
     _print([title, *columns([header, *table], (0, len(header) - 1))], _wrapped(legend))

@@ -64,7 +64,8 @@ def guess_holds(series: pd.Series) -> Guess:
         if words & _NOT_PRICES or _says_percent(series):
             raise ValueError(
                 "looks like a yield, a volume or another level that is not a price. For the risk "
-                "of its changes, pass --holds prices --units amount."
+                "of its changes, pass --holds prices --units amount; if it is a price, "
+                "--holds prices alone."
             )
         if words & _LOG or (words & _RETURNS and "index" not in words):
             _ask("is named like returns or logs, but each value is near the last, as prices are")
@@ -73,6 +74,8 @@ def guess_holds(series: pd.Series) -> Guess:
         if values.min() > 0 and np.median(np.abs(np.diff(np.log(values)))) < 0.1:
             return Guess("prices", "from its name")
         _ask("is named like prices, but does not move as prices do")
+    if says_loss and (values[values != 0] < 0).mean() > 0.9:
+        _ask("is named like losses, but is negative, which here is a gain (as returns, a loss)")
     if says_loss:
         return Guess("losses", "from its name")
     if not 0.1 <= (values[values != 0] < 0).mean() <= 0.9:
@@ -93,10 +96,12 @@ def guess_units(series: pd.Series, holds: str) -> Guess:
         return Guess("amount", "from its name")
     if holds == "losses" and values.min() >= 0:
         return Guess("amount", "none is negative, as with claims")
-    spread = float(values.std())
-    size = f"a standard deviation of {spread:.2g}"
+    # One code such as -99.99 among decimals must not make them look like percent.
+    usual = np.quantile(values, 0.01, method="higher"), np.quantile(values, 0.99, method="lower")
+    spread = float(values.clip(*usual).std())
+    size = f"a usual move of {spread:.2g}"
     if not words & {"bp", "bps", "basis"}:
-        if spread <= _DECIMAL_UP_TO and np.abs(values).max() < 1:
+        if 0 < spread <= _DECIMAL_UP_TO and np.abs(values).max() < 1:
             return Guess("decimal", size)
         if _PERCENT_FROM <= spread <= _PERCENT_UP_TO:
             return Guess("percent", size)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 import skvar
+from skvar._base.plausibility import looks_like_prices
 from skvar._cli._guessing import Guess, guess_holds, guess_kind, guess_units, is_exchange_rate
 from skvar._report._text import moment, period_of, printable
 from skvar._report._units import Units
@@ -43,6 +44,8 @@ def _readings(series: pd.Series, options: Namespace) -> dict[str, Guess]:
     """The answer to each of --holds, --units and --returns that applies."""
     holds = Guess(options.holds) if options.holds else guess_holds(series)
     found = {"holds": holds}
+    if holds.answer != "prices" and looks_like_prices(series.to_numpy()):
+        _warn(f"The column is read as {holds.answer}, but it looks like prices. Check --holds.")
     if holds.answer == "prices":
         if options.units in ("decimal", "percent") or options.returns:
             flag = "--returns" if options.returns else f"--units {options.units}"
@@ -81,6 +84,8 @@ def _log_returns_of_prices(prices: pd.Series) -> pd.Series:
         )
     returns = skvar.returns_from_prices(prices)
     size = returns.abs()
+    if size.median() > 0.25:
+        _warn("The price jumps by over a quarter from most rows to the next. Check --holds.")
     # A split of three for two is the least that is common.
     jumps = size > max(0.35, 15 * size.median())
     if jumps.any():

@@ -1,12 +1,13 @@
 """From arguments to an exit status."""
 
+import gc
 import io
 import os
-import signal
 import sys
 from collections.abc import Sequence
 
 from skvar._cli._arguments import parse
+from skvar._cli._interrupts import stop_at_once
 from skvar._cli._paths import check_paths
 from skvar._cli._terminal import tell
 
@@ -39,9 +40,9 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _own_the_process() -> None:
-    # The compiler's callbacks would print a KeyboardInterrupt, swallow it, and go on.
-    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
-        signal.signal(signal.SIGINT, signal.SIG_DFL)
+    # Importing and compiling make millions of lasting objects, which are slow to scan again.
+    gc.set_threshold(200_000)
+    stop_at_once()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
 

@@ -35,7 +35,7 @@ def _as_flag(match: re.Match[str]) -> str:
             text = value[1:-1]
         value = shlex.quote("tab" if text == "\t" else text)
         # A bare mark would run into the sentence's own.
-        value = value if value.startswith("'") or text[-1:].isalnum() else f"'{value}'"
+        value = value if value.startswith("'") or value[-1].isalnum() else f"'{value}'"
     return f"{flag}{'=' if value.lstrip(chr(39)).startswith('-') else ' '}{value}"
 
 

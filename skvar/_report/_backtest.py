@@ -147,12 +147,9 @@ def _findings(
     if len(names) > _MOST_INTERVALS and n_resamples and not from_table:
         remarks.append(f"Only the first {_MOST_INTERVALS} series have intervals.")
     ends = table.groupby("series", observed=True, sort=False)["time"].max()
-    # A loss over several rows has the label of its first.
-    later = outlook.horizon - 1
-    last = {
-        series: f"the {count(later, 'row', True)} after {moment(end)}" if later else moment(end)
-        for series, end in ends.items()
-    }
+    # A loss over several rows has the label of its first, so the table stops short of the data.
+    known = outlook.horizon == 1
+    last = {series: moment(end) if known else "the data's end" for series, end in ends.items()}
     return Findings(
         title=str(names[0]) if len(names) == 1 else f"{len(names):,} series",
         outlook=outlook,

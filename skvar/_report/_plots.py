@@ -15,7 +15,7 @@ from skvar._report._warnings import attributed
 from skvar.plotting import BacktestDisplay, QQDisplay, ScoreDifferenceDisplay
 
 #: Inches. A narrow figure fills a phone, or half a page, at the size of the text around it.
-_WIDE, _NARROW, _DPI = (8.6, 3.3), (4.2, 3.3), 160
+_WIDE, _NARROW, _DPI = (8.6, 3.3), (4.3, 3.6), 160
 MOST_PLOTS = 6
 
 
@@ -40,6 +40,7 @@ def _wanted(findings: Findings) -> Iterator[tuple[str, str, Callable[..., Any], 
     """The title, caption and drawing of each plot, and whether it is wide."""
     units, q, leaders = findings.outlook.units, findings.level, findings.leaders()
     name = units.currency if units.scale is None else "fraction" if units.scale == 1 else "%"
+    result: Any = findings.result
     pairs: list[tuple[Hashable, Hashable]] = [
         (row["series"], row["model"]) for row in findings.verdicts if row["q"] == q
     ]
@@ -47,8 +48,8 @@ def _wanted(findings: Findings) -> Iterator[tuple[str, str, Callable[..., Any], 
     others = [] if len(leaders) > 1 else [pair for pair in pairs if pair not in leading]
 
     def history(series: Hashable, model: Hashable) -> Callable[..., Any]:
-        chosen = {"series": series, "model": model, "q": q, "units": name}
-        return partial(BacktestDisplay.from_result, findings.result, **chosen)
+        chosen: dict[str, Any] = {"series": series, "model": model, "q": q, "units": name}
+        return partial(BacktestDisplay.from_result, result, **chosen)
 
     how = (
         f"Each {'log ' * units.is_curved}loss, and the {level_text(q)} VaR and ES forecast before "
@@ -62,13 +63,13 @@ def _wanted(findings: Findings) -> Iterator[tuple[str, str, Callable[..., Any], 
         yield f"{model}: forecasts and losses", how, history(series, model), True
     ((series, headline),) = leaders.items()
     if leading and others:
-        chosen = {"series": series, "q": q, "baseline": headline, "units": name}
+        chosen: dict[str, Any] = {"series": series, "q": q, "baseline": headline, "units": name}
         yield (
             f"The other models against {headline}",
             f"A rising line is a model doing worse than {headline} at that time.",
             partial(
                 ScoreDifferenceDisplay.from_result,
-                findings.result,
+                result,
                 score=findings.score.lower(),
                 **chosen,
             ),

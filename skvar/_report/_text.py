@@ -3,6 +3,7 @@
 import datetime
 import math
 import numbers
+import re
 import statistics
 from itertools import pairwise
 from typing import Any
@@ -23,7 +24,7 @@ def printable(name: Any) -> str:
 def moment(time: Any) -> str:
     if isinstance(time, numbers.Real):
         return f"row {time}"
-    return str(time).removesuffix(" 00:00:00")
+    return re.sub(r" 00:00:00([-+]\d\d:\d\d)?$", "", str(time))
 
 
 def period_of(times: Any) -> str:
