@@ -3,6 +3,8 @@
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
+from skvar._public import homes as _homes
+
 __version__ = "0.1.0"
 
 _SUBMODULES = (
@@ -18,16 +20,16 @@ _SUBMODULES = (
 if _TYPE_CHECKING:
     from skvar._api import *  # noqa: F403
 else:
-    # Names load on first use, so that `skvar --help` does not wait for scikit-learn.
+    # Names load on first use, so that a program waits only for the modules that it needs.
     def __getattr__(name: str) -> object:
         if name in _SUBMODULES:
             return _import_module(f"skvar.{name}")
-        if name == "__all__" or not name.startswith("_"):
-            api = _import_module("skvar._api")
-            if name == "__all__" or name in api.__all__:
-                globals()[name] = getattr(api, name)
-                return globals()[name]
-        raise AttributeError(f"module 'skvar' has no attribute {name!r}")
+        if name == "__all__":
+            return sorted(_homes())
+        if name.startswith("_") or name not in _homes():
+            raise AttributeError(f"module 'skvar' has no attribute {name!r}")
+        globals()[name] = getattr(_import_module(_homes()[name]), name)
+        return globals()[name]
 
     def __dir__() -> list[str]:
-        return [*_import_module("skvar._api").__all__, *_SUBMODULES, "__version__"]
+        return [*_homes(), *_SUBMODULES, "__version__"]

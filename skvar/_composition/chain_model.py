@@ -39,8 +39,11 @@ class KnownLaw(Forecaster):
         return self.law, np.ones(len(windows), bool)
 
 
-def _undo(mappings: list[Mapping]) -> tuple[Any, Any, Any]:
-    """Shift and scale with loss = shift + scale z, and the part of the shift that is a mean."""
+def _undo(mappings: list[Mapping], last: Forecaster) -> tuple[Any, Any, Any]:
+    """Shift and scale from the last model's loss to ours, and the part of the shift that is a mean.
+
+    That model may negate its input too, which turns the shifts around.
+    """
     shift, scale, drift, sign = 0.0, 1.0, 0.0, 1
     for step, _, _, a, b in mappings:
         term = scale * a
@@ -48,7 +51,10 @@ def _undo(mappings: list[Mapping]) -> tuple[Any, Any, Any]:
         if not step._has_memory():
             drift = drift + term
         sign = -sign if step._flips else sign
-    return (shift, scale, drift) if sign > 0 else (-shift, -scale, -drift)
+    turn = sign * last._sign()
+    return (
+        (shift, scale, drift) if sign == turn == 1 else (turn * shift, sign * scale, turn * drift)
+    )
 
 
 class ChainModel(RiskModel):
@@ -80,7 +86,7 @@ class ChainModel(RiskModel):
             mappings.append(Mapping(step, windows, None, a, b))
             plain = plain & held
         found = last._roll(windows)
-        return None if found is None else (self._mapped(found[0], mappings), plain & found[1])
+        return None if found is None else (self._mapped(found[0], mappings, last), plain & found[1])
 
     def _filters(self) -> list[AffineTransformer]:
         steps = (stage.step for stage in self._stages())
@@ -98,8 +104,8 @@ class ChainModel(RiskModel):
             inner = inner._replace(past_covariates=past.covariates)
         return inner, mappings
 
-    def _mapped(self, law: Distribution, mappings: list[Mapping]) -> Distribution:
-        shift, scale, _ = _undo(mappings)
+    def _mapped(self, law: Distribution, mappings: list[Mapping], last: Any = None) -> Distribution:
+        shift, scale, _ = _undo(mappings, self._last() if last is None else last)
         filtered = any(mapping.step._has_memory() for mapping in mappings)
         return Affine(law, shift, scale, scale if filtered else math.nan)
 
@@ -114,7 +120,7 @@ class ChainModel(RiskModel):
     def _forecast_sum(self, rows: Rows, horizon: Horizon) -> Distribution:
         (inner, mappings), last, filters = self._through(rows), self._last(), self._filters()
         horizon = horizon.completed_by(last)
-        shift, scale, drift = _undo(mappings)
+        shift, scale, drift = _undo(mappings, last)
         periods, rule = horizon.periods, horizon.rule
         if not filters and (rule != "simulate" or hasattr(last, "n_paths")):
             return Affine(last._distribution(inner, horizon), periods * shift, scale)
@@ -130,7 +136,7 @@ class ChainModel(RiskModel):
             step, series, positions, _, b = mappings[at]
             mean, deviation = step._sum_moments(series, positions, periods)
             summed = [*mappings[:at], mappings[at]._replace(a=mean), *mappings[at + 1 :]]
-            shift, factor = _undo(summed)[0] + (periods - 1) * drift, deviation / b
+            shift, factor = _undo(summed, last)[0] + (periods - 1) * drift, deviation / b
         else:
             factor = horizons.scaling(law, horizon, type(self).__name__)
             shift = factor * (shift - drift) + periods * drift
@@ -150,7 +156,9 @@ class ChainModel(RiskModel):
         base = self._seed if horizon.seed is None else horizon.seed
         seed = [base, int(training.argmax()), int(training.argmin()), training.size]
         simulators = [m.step._simulator(m.series, m.positions) for m in mappings]
-        sign = chain.sign_of(mapping.step for mapping in mappings)
+        if last._sign() < 0:
+            simulators.append(lambda row, losses: -losses)
+        sign = last._sign() * chain.sign_of(mapping.step for mapping in mappings)
         return simulated_sums(simulators, sign, innovations, inner.positions.size, horizon, seed)
 
     def _likelihood_through(self, ending_in: Callable[[Any], Any]) -> Any:

@@ -72,7 +72,7 @@ class Pipeline(stock.Pipeline, ChainModel):
     ...      ("tail", skvar.POTRegressor())]
     ... ).fit(skvar.datasets.load_sp500())
     >>> round(pipe.predict_quantile(q=0.99), 3)
-    0.052
+    0.053
     """
 
     _passes_covariates = True

@@ -261,7 +261,7 @@ def fit(x: FloatArray, spec: Specification) -> Fit | None:
 
 
 def collapses_on_ties(x: FloatArray, spec: Specification, found: Fit) -> bool:
-    """Whether a t law has shrunk onto a repeated value, which its likelihood rewards without end."""
+    """Whether a t law has shrunk onto a repeated value, where its likelihood is unbounded."""
     if not spec.heavy:
         return False
     least_df = spec.free[-2] and found.theta[-2] >= spec.limits[1, -2]

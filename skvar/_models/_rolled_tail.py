@@ -8,7 +8,7 @@ from skvar.distributions import GPD, Distribution, Empirical, Spliced
 
 
 def rolled_tail(windows: FloatArray, tail_size: float) -> tuple[Distribution, BoolArray] | None:
-    """A GPD tail for each row, and the rows with no ties at the threshold and no shape at a bound."""
+    """A GPD tail for each row, and which rows have no tie at the threshold nor a bound shape."""
     n = windows.shape[1]
     count = tail.tail_count(tail_size, n) if tail_size < n else 0
     if count < tail.LEAST_FOR_SHAPE:

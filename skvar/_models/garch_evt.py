@@ -64,7 +64,7 @@ class GARCHEVT(GARCHModel):
     >>> import skvar
     >>> model = skvar.GARCHEVT().fit(skvar.datasets.load_sp500(kind="losses"))
     >>> model.predict_quantile(q=[0.95, 0.99]).round(3)
-    array([0.032, 0.052])
+    array([0.033, 0.053])
     """
 
     def __init__(

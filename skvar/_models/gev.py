@@ -78,7 +78,7 @@ class GEVBlockMaxima(LinearTailModel):
     >>> import skvar
     >>> model = skvar.GEVBlockMaxima("M").fit(skvar.datasets.load_sp500(kind="losses"))
     >>> model.n_blocks_, round(model.return_level(12), 3)
-    (240, 0.038)
+    (240, 0.039)
     """
 
     def __init__(

@@ -151,3 +151,19 @@ def test_other_estimators_are_refused(returns):
         skvar.as_risk_model(StandardScaler())
     with pytest.raises(ValueError, match="cannot be mapped back"):
         skvar.as_risk_model(stock(StandardScaler(), POTRegressor()).fit(returns.to_frame()))
+
+
+@pytest.mark.parametrize("rule", ["sqrt", "analytic", "simulate"])
+def test_a_negator_inside_the_last_step_turns_the_earlier_shifts_around(returns, rule):
+    options, shifted = {"horizon_rule": rule, "random_state": 0}, returns + 0.05
+    flat = skvar.make_pipeline(
+        Demeaner(), GARCHStandardizer(), Negator(), POTRegressor(), **options
+    )
+    inner = skvar.make_pipeline(Negator(), POTRegressor())
+    for last in (inner, skvar.EnsembleVaR([inner])):
+        nested = skvar.make_pipeline(Demeaner(), GARCHStandardizer(), last, **options).fit(shifted)
+        for horizon in (1, 5):
+            expected = flat.fit(shifted).predict_es(horizon=horizon)
+            # An ensemble simulates gains from the observed ones, without a fitted tail.
+            slack = 0.002 if rule == "simulate" and horizon > 1 and last is not inner else 1e-9
+            assert nested.predict_es(horizon=horizon) == pytest.approx(expected, abs=slack)

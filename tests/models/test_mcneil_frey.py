@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 
 import skvar
 from skvar.distributions import GPD, Normal
@@ -82,3 +83,15 @@ def test_simulated_sums_match_table_5(bmw, horizon, theirs):
     simulated, expected = hits(result, "simulate"), 0.05 * (5147 - horizon)
     assert (abs(simulated / theirs - 1) <= [0.15, 0.30]).all()
     assert abs(simulated[0] - expected) < abs(hits(result, "sqrt")[0] - expected)
+
+
+def test_the_gpds_error_depends_little_on_the_tail_size_and_hills_much():
+    samples, truth = stats.t.rvs(4, size=(500, 1000), random_state=0), stats.t.ppf(0.99, 4)
+
+    def mse(model):
+        return np.mean([(model.fit(sample).predict_quantile() - truth) ** 2 for sample in samples])
+
+    gpd = [mse(skvar.POTRegressor(tail_size=k)) for k in (50, 100, 200)]
+    hill = [mse(skvar.HillTail(k)) for k in (50, 100, 200)]
+    assert max(gpd) < 1.2 * min(gpd) < 1.2 * mse(skvar.HistoricalVaR(interpolation="inverted_cdf"))
+    assert max(hill) > 10 * min(hill)
