@@ -1,0 +1,33 @@
+"""The risk of a book of two stock indices and crude oil, and each position's share of it."""
+
+import matplotlib.pyplot as plt
+import pandas as pd
+
+import skvar
+from skvar.datasets import load_nasdaq, load_sp500, load_wti
+from skvar.plotting import BacktestDisplay
+
+# Align the prices first, so that each row's returns span the same days.
+prices = pd.DataFrame(
+    {"S&P 500": load_sp500("prices"), "NASDAQ": load_nasdaq("prices"), "Oil": load_wti("prices")}
+).dropna()
+losses = -skvar.returns_from_prices(prices, kind="simple")
+
+# In thousands of dollars. A negative weight is short.
+book = skvar.PortfolioVaR(weights={"S&P 500": 1000, "NASDAQ": -300, "Oil": 250}, random_state=0)
+book.fit(losses.iloc[-1000:])
+shares = book.predict_contributions(q=0.975)
+print(f"Tomorrow: VaR at 0.99 {book.predict_quantile():.1f}, ES at 0.975 {shares.sum():.1f}")
+
+result = skvar.backtest(book, losses.iloc[-2000:], window=1000, refit_every=50, q=0.975)
+print(result.summary().to_string())
+
+figure, (left, right) = plt.subplots(
+    1, 2, figsize=(9, 4), width_ratios=[5, 2], layout="constrained"
+)
+BacktestDisplay.from_result(result, units="thousand USD", ax=left)
+right.bar_label(right.bar(shares.index, shares), fmt="%.1f")
+right.axhline(0, color="black", linewidth=0.8)
+right.set(title="Shares of ES", ylabel="Next day (thousand USD)")
+right.margins(y=0.1)
+plt.show()

@@ -1,0 +1,36 @@
+"""Tsay's (2010, section 7.7) Poisson process with covariates, on the S&P 500 in place of IBM.
+
+The covariates are his five: a large loss the day before, the large moves of the last five days,
+the GARCH volatility, the fourth quarter and a trend. Everything here is in sample.
+"""
+
+import matplotlib.pyplot as plt
+
+import skvar
+from skvar.diagnostics import ljung_box, residuals
+from skvar.plotting import CorrelogramDisplay
+
+losses = 100 * skvar.datasets.load_sp500(kind="losses")
+losses -= losses.mean()
+covariates = skvar.LaggedFeatures(
+    0,
+    large_move=2.5,
+    volatility="garch",
+    log_volatility=False,
+    calendar=["fourth_quarter", "trend"],
+).set_output(transform="pandas")
+X = covariates.fit_transform(losses).iloc[covariates.warm_up_ :]
+y = losses.iloc[covariates.warm_up_ :]
+
+constant = skvar.POTRegressor(1.5, likelihood="point_process").fit(y)
+driven = skvar.POTRegressor(1.5, likelihood="point_process").fit(X, y)
+print(driven.summary())
+print(skvar.likelihood_ratio_test(constant, driven))
+
+# If a model is right, the waits between exceedances, on its own clock, are uncorrelated.
+figure, axes = plt.subplots(1, 2, figsize=(9, 4), sharey=True, layout="constrained")
+for ax, title, model in zip(axes, ["Constant", "With covariates"], [constant, driven], strict=True):
+    print(title, ljung_box(residuals(model, kind="duration"), [10]), sep="\n")
+    CorrelogramDisplay.from_estimator(model, kind="duration", ax=ax)
+    ax.set_title(title)
+plt.show()

@@ -1,0 +1,50 @@
+"""Each example runs as a script and draws a figure, and the gallery shows it."""
+
+import runpy
+import subprocess
+import sys
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import pytest
+
+ROOT = Path(__file__).parents[1]
+EXAMPLES = sorted((ROOT / "examples").glob("*.py"))
+CLUSTER = ROOT / "examples" / "many_series_dask.py"
+
+
+@pytest.mark.parametrize("script", sorted({*EXAMPLES} - {CLUSTER}), ids=lambda path: path.stem)
+def test_an_example_shows_one_figure_with_data_on_every_axes(script, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shown = []
+    monkeypatch.setattr(plt, "show", lambda: shown.append(plt.gcf()))
+    try:
+        runpy.run_path(str(script), run_name="__main__")
+        (figure,) = shown
+        figure.canvas.draw()
+        assert figure.axes and all(ax.has_data() for ax in figure.axes)
+    finally:
+        plt.close("all")
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_the_cluster_example_shows_a_figure(tmp_path):
+    # In a process of its own, so that the cluster's threads and sockets end with it.
+    code = (
+        "import runpy, sys, matplotlib.pyplot as plt; "
+        "plt.show = lambda: print('drawn:', [ax.has_data() for ax in plt.gcf().axes]); "
+        "runpy.run_path(sys.argv[1], run_name='__main__')"
+    )
+    run = subprocess.run(
+        [sys.executable, "-c", code, CLUSTER], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert run.returncode == 0, run.stderr
+    assert "drawn: [True]" in run.stdout
+
+
+def test_the_gallery_has_a_picture_and_a_link_for_every_example():
+    sections = (ROOT / "docs" / "gallery.md").read_text("utf-8").split("\n## ")[1:]
+    assert len(sections) == len(EXAMPLES)
+    for script in EXAMPLES:
+        (section,) = [text for text in sections if f"(../examples/{script.name})" in text]
+        assert "](images/" in section
