@@ -19,7 +19,7 @@ covariates = skvar.LaggedFeatures(
     log_volatility=False,
     calendar=["fourth_quarter", "trend"],
 ).set_output(transform="pandas")
-X = covariates.fit_transform(losses).iloc[covariates.warm_up_ :]
+X = covariates.fit_transform(losses.to_frame()).iloc[covariates.warm_up_ :]
 y = losses.iloc[covariates.warm_up_ :]
 
 constant = skvar.POTRegressor(1.5, likelihood="point_process").fit(y)
