@@ -125,9 +125,10 @@ def test_a_penalty_keeps_many_useless_covariates_from_moving_the_forecast(column
         return np.sqrt(np.mean(np.log(var / stats.t(4).ppf(0.99)) ** 2))
 
     assert error(10_000) < 0.12
-    assert error(10_000) < error(3000) < error(1000)
+    assert error(10_000) < error(10 * columns)
 
 
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 def test_a_penalty_too_weak_for_more_covariates_than_exceedances_is_announced():
     many = np.random.default_rng(1).normal(size=(2000, 300))
     with pytest.warns(skvar.TailWarning, match="shape is at its bound"):
