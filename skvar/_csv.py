@@ -5,14 +5,14 @@ apostrophe, and so is text that starts with one. Reading takes one apostrophe of
 """
 
 import os
-import shutil
-import tempfile
 from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
 import pandas as pd
+
+from skvar._writing import writing
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
 _MISSING = ["", "NA", "N/A", "n/a", "#N/A", "#N/A N/A", "#NA", "<NA>", "NULL", "null", "None"]
@@ -93,34 +93,8 @@ def write_csv(
     if not isinstance(path, str | os.PathLike):
         _write(table, path)
         return
-    target = Path(path).expanduser()
-    if target.exists() and not target.is_file():
-        raise ValueError(f"{target} is a folder or a device. Give the name of a file.")
-    if not target.parent.is_dir():
-        raise FileNotFoundError(f"The folder {target.parent} does not exist. Create it first.")
-    replacing = overwrite and target.exists()
-    if replacing:
-        target = target.resolve()
-        handle, name = tempfile.mkstemp(dir=target.parent, suffix=".part")
-        os.close(handle)
-        draft = Path(name)
-    else:
-        draft = target
-        try:
-            draft.touch(exist_ok=False)
-        except FileExistsError:
-            raise FileExistsError(
-                f"{target} already exists. Choose another name, or pass overwrite=True."
-            ) from None
-    try:
-        with draft.open("w", encoding="utf-8", newline="") as stream:
-            _write(table, stream)
-        if replacing:
-            shutil.copymode(target, draft)
-            draft.replace(target)
-    except BaseException:
-        draft.unlink(missing_ok=True)
-        raise
+    with writing(Path(path).expanduser(), overwrite) as stream:
+        _write(table, stream)
 
 
 def read_csv(path: str | os.PathLike[str], *, names: Collection[str] = ()) -> pd.DataFrame:

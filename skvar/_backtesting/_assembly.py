@@ -30,7 +30,7 @@ def forecasts_of(jobs: list[Job], outcomes: list[list[Outcome]]) -> pd.DataFrame
         rows = np.concatenate([part.rows for part in parts])
         order = rows.argsort()
         values = np.concatenate([part.values for part in parts])[order].T
-        times.append(job.series.labels[np.tile(rows[order], levels.size)])
+        times.append(job.series.times()[np.tile(rows[order], levels.size)])
         for k, level in enumerate(levels):
             columns = [LOSS, FIRST_VAR + k, FIRST_VAR + levels.size + k, VOLATILITY, PIT]
             numbers[0, at : at + rows.size], numbers[1:, at : at + rows.size] = (
@@ -56,14 +56,15 @@ def failures_of(
         for part in parts:
             prefix = "The last good fit could not stand in. " * part.key[1]
             for row, error in part.failures:
-                rows.append((job.series.name, job.name, job.series.labels[row], prefix + error))
+                rows.append((job.series.name, job.name, job.series.times()[row], prefix + error))
     return pd.DataFrame(rows, columns=["series", "model", "time", "error"])
 
 
 def announce(
     jobs: list[Job], outcomes: list[list[Outcome]], forecasts: pd.DataFrame, failures: pd.DataFrame
-) -> None:
-    """Give each kind of warning once for each model, with its count."""
+) -> list[str]:
+    """Give each kind of warning once for each model, with its count, and return their texts."""
+    texts = []
     kinds: dict[tuple[Any, type[Warning], str], list[Any]] = {}
     for job, parts in zip(jobs, outcomes, strict=True):
         for category, message, count in (found for part in parts for found in part.warnings):
@@ -75,6 +76,7 @@ def announce(
         except TypeError:
             category = RiskWarning  # Another library's warning that takes more than a message.
         warn(text, category)
+        texts.append(text)
     infinite = int(np.isinf(forecasts["ES"]).sum())
     if infinite:
         warn(f"ES is infinite in {infinite} forecasts, whose tail has no mean.", TailWarning)
@@ -86,3 +88,4 @@ def announce(
             f"{first['series']!r}: {first['error']}",
             RiskWarning,
         )
+    return texts

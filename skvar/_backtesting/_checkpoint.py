@@ -5,6 +5,7 @@ pickled, so reading it runs no code.
 """
 
 import builtins
+import inspect
 import json
 import os
 import sys
@@ -17,12 +18,14 @@ import numpy as np
 import pandas as pd
 from sklearn.frozen import FrozenEstimator
 
+import skvar
 from skvar._backtesting._plan import Job
 from skvar._backtesting._stretch import Outcome
 from skvar.exceptions import RiskWarning
 
 _FORMAT = 1
 _MANIFEST = "backtest.json"
+_LIBRARIES = ("skvar", "sklearn", "abc", "builtins")
 
 
 def _described(value: Any) -> Any:
@@ -35,7 +38,10 @@ def _described(value: Any) -> Any:
     if isinstance(value, FrozenEstimator):
         return joblib.hash(value)
     if hasattr(value, "get_params") and not isinstance(value, type):
-        return type(value).__qualname__, _described(value.get_params(deep=False))
+        # The code of a user's own class is likely to be edited between runs.
+        own = [c for c in type(value).__mro__ if c.__module__.split(".")[0] not in _LIBRARIES]
+        code = [item for c in own for item in vars(c).values() if inspect.isfunction(item)]
+        return type(value).__qualname__, _described([value.get_params(deep=False), code])
     if isinstance(value, dict):
         return [(repr(key), _described(item)) for key, item in value.items()]
     if isinstance(value, list | tuple):
@@ -47,7 +53,12 @@ def _described(value: Any) -> Any:
             for cell in value.__closure__ or ()
             if not callable(cell.cell_contents)
         ]
-        return value.__qualname__, value.__code__.co_code, repr(constants), _described(cells)
+        return (
+            value.__qualname__,
+            value.__code__.co_code,
+            repr([sorted(map(repr, c)) if isinstance(c, frozenset) else c for c in constants]),
+            _described(cells),
+        )
     return value
 
 
@@ -63,6 +74,7 @@ class Checkpoint:
         self.folder = Path(folder)
         manifest = {
             "format": _FORMAT,
+            "version": skvar.__version__,
             "settings": joblib.hash(_described(jobs[0].settings)),
             "models": joblib.hash(_described({job.name: job.model for job in jobs})),
             "data": joblib.hash([joblib.hash(_described(job.series)) for job in jobs]),

@@ -8,7 +8,7 @@ import pandas as pd
 from sklearn.base import clone
 
 from skvar._base import plausibility, tables
-from skvar._base.dates import dates_of
+from skvar._base.dates import date_index, dates_of
 from skvar._base.tables import Table
 from skvar._composition import adapt, steps
 from skvar._typing import Data, FloatArray
@@ -23,16 +23,23 @@ class Series(NamedTuple):
     labels: pd.Index
     #: The names of a portfolio's columns, if they came with any.
     columns: pd.Index | None = None
+    #: The positions of the rows, if labels repeat.
+    numbers: pd.Index | None = None
 
     def take(self, rows: slice) -> "Series":
         covariates = tables.take(self.covariates, rows)
+        labels, numbers = self.labels[rows], tables.take(self.numbers, rows)
         return self._replace(
-            values=self.values[rows], covariates=covariates, labels=self.labels[rows]
+            values=self.values[rows], covariates=covariates, labels=labels, numbers=numbers
         )
+
+    def times(self) -> pd.Index:
+        """The labels, or the positions where labels repeat: a forecast is known by its time."""
+        return self.labels if self.numbers is None else self.numbers
 
     def arguments(self) -> tuple[Any, Any]:
         """X and y, as a user would pass them."""
-        _, values, covariates, labels, columns = self
+        _, values, covariates, labels, columns, _ = self
         if values.ndim == 2:
             return pd.DataFrame(values, labels, columns), None
         series = pd.Series(values, labels)
@@ -66,10 +73,16 @@ def named_models(models: Any, levels: FloatArray) -> dict[Any, Any]:
 
 def _labels(data: Any, index: pd.Index | None) -> pd.Index:
     dates_of(index, None, ordered=True)
-    return pd.RangeIndex(len(data)) if index is None else index
+    if index is None:
+        return pd.RangeIndex(len(data))
+    dated = None if isinstance(index, pd.PeriodIndex) else date_index(index)
+    return index.to_flat_index() if dated is None else dated
 
 
-def _checked(series: Series, window: int, horizon: int) -> Series:
+def _checked(series: Series, window: int, horizon: int, rows: slice = slice(None)) -> Series:
+    if not series.labels.is_unique:
+        series = series._replace(numbers=pd.RangeIndex(len(series.labels)))
+    series = series.take(rows)
     tables.check_finite(series.values, f"The series {series.name!r}", series.labels)
     if len(series.values) < window + horizon:
         raise ValueError(
@@ -111,7 +124,7 @@ def read_series(
             values = tables.as_floats(column, f"The series {name!r}", finite=False)
             present = np.flatnonzero(~np.isnan(values))
             span = slice(present[0], present[-1] + 1) if present.size else slice(0)
-            found.append(_checked(Series(name, values, None, labels).take(span), window, horizon))
+            found.append(_checked(Series(name, values, None, labels), window, horizon, span))
         except (TypeError, ValueError) as error:
             faults.append((name, str(error)))
     if not found:

@@ -10,10 +10,10 @@ from skvar._composition.adapt import as_risk_model
 
 
 class Origin:
-    """The settings, models and series of a run."""
+    """The settings, models, series and warnings of a run."""
 
-    def __init__(self, jobs: list[Job]) -> None:
-        self.settings = jobs[0].settings
+    def __init__(self, jobs: list[Job], warnings: list[str]) -> None:
+        self.settings, self.warnings = jobs[0].settings, warnings
         self._jobs = {(job.series.name, job.name): job for job in jobs}
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -5,8 +5,12 @@ from typing import Any, NamedTuple
 
 from skvar._backtesting._inputs import Series
 from skvar._backtesting._stretch import Refit, Stretch
-from skvar._composition import steps
+from skvar._base import history
+from skvar._base.dates import dates_of
+from skvar._composition import adapt, steps
 from skvar._typing import FloatArray
+from skvar._warn import warn
+from skvar.exceptions import DataWarning
 
 #: Forecasts in a stretch, unless one refit serves more.
 _STRETCH_ROWS = 250
@@ -33,6 +37,22 @@ class Job:
         self.origins = range(
             settings.window, self.end, self.end if frozen else settings.refit_every
         )
+
+    def warn_if_fitted_on_outcomes(self) -> None:
+        """A frozen model keeps its parameters, which may have come from the rows to forecast."""
+        if self.model is steps.thawed(self.model):
+            return
+        model, scored = adapt.view(self.model), self.series.take(slice(self.settings.window, None))
+        dates = dates_of(scored.labels, model._zone, True)
+        if (
+            history.count_before(model._series, model._dates, scored.values, dates)
+            < model._n_fitted
+        ):
+            warn(
+                f"The frozen model {self.name!r} was fitted on rows that it is to forecast, so its "
+                "results will flatter it. Freeze a fit that ends before the first forecast.",
+                DataWarning,
+            )
 
     def _refit(self, origin: int, first: int, last: int) -> Refit:
         """The fit at `origin`, serving the refits that start from `first` to `last`."""

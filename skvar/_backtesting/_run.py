@@ -75,7 +75,8 @@ def backtest(
     Returns
     -------
     BacktestResult
-        With ``forecasts``, ``failures``, ``summary()`` and ``compare()``.
+        With ``forecasts``, ``failures``, ``summary()`` and ``compare()``. A forecast's ``time`` is
+        its row's label, or its position if there are none or they repeat.
 
     Examples
     --------
@@ -93,6 +94,8 @@ def backtest(
     levels = np.array(list(dict.fromkeys(np.atleast_1d(check_levels(q)))))
     settings = Settings(int(window), bool(expanding), int(refit_every), levels, int(horizon))
     jobs, faults = _jobs(inputs.named_models(models, levels), X, y, settings)
+    for job in jobs:
+        job.warn_if_fitted_on_outcomes()
     store = None if checkpoint is None else Checkpoint(checkpoint, jobs)
 
     outcomes: list[list[Outcome]] = [[] for _ in jobs]
@@ -116,9 +119,9 @@ def backtest(
 
     forecasts = assembly.forecasts_of(jobs, outcomes)
     failures = assembly.failures_of(jobs, outcomes, faults)
-    assembly.announce(jobs, outcomes, forecasts, failures)
+    warned = assembly.announce(jobs, outcomes, forecasts, failures)
     result = BacktestResult._from_backtest(forecasts, failures)
-    result._origin = Origin(jobs)
+    result._origin = Origin(jobs, warned)
     return result
 
 

@@ -152,8 +152,9 @@ class _Work:
         (start, origin, first, stop), periods = refit, self.stretch.horizon
         fitted = clone(self.stretch.model).fit(*self._arguments(start, origin))
         model = fitted if is_portfolio(fitted) else adapt.as_risk_model(fitted)
-        # A frozen model has not seen the window, and must filter through it.
-        lead = start if fitted is not steps.thawed(fitted) else origin
+        # What is frozen has not seen the window, and must filter through it.
+        parts = (fitted, *(part for part in fitted.get_params().values() if hasattr(part, "fit")))
+        lead = start if any(part is not steps.thawed(part) for part in parts) else origin
         losses = np.asarray(model.realized_loss(*self._arguments(first, stop + periods - 1)))
         losses, (X, y) = _sums(losses, periods), self._arguments(lead, stop)
         options: dict[str, Any] = {"horizon": periods} | ({} if y is None else {"y": y})

@@ -8,7 +8,7 @@ import numpy as np
 
 from skvar._base import arguments
 from skvar._base.rows import Sample
-from skvar._typing import FloatArray, Seed
+from skvar._typing import FloatArray, IntArray, Seed
 from skvar._warn import warn
 from skvar.exceptions import RiskWarning
 
@@ -25,26 +25,28 @@ def _block_length(series: FloatArray) -> float:
     return float(np.clip(np.nan_to_num(lengths).max(), 1.0, series.size / 10))
 
 
+def _block_picker(
+    series: FloatArray, least_length: float
+) -> Callable[[np.random.Generator], IntArray]:
+    from arch.bootstrap import StationaryBootstrap
+
+    length = round(max(_block_length(series), least_length))
+    return lambda rng: StationaryBootstrap(length, series, seed=rng).update_indices()
+
+
 def _block_resampler(
     sample: Sample, least_length: float
 ) -> Callable[[np.random.Generator], Sample]:
-    from arch.bootstrap import StationaryBootstrap
-
-    length = round(max(_block_length(sample.series), least_length))
-
-    def resample(rng: np.random.Generator) -> Sample:
-        rows = StationaryBootstrap(length, sample.series, seed=rng).update_indices()
-        # The calendar stays in place, so that calendar blocks still exist.
-        return sample.take(rows)._replace(dates=sample.dates)
-
-    return resample
+    pick = _block_picker(sample.series, least_length)
+    # The calendar stays in place, so that calendar blocks still exist.
+    return lambda rng: sample.take(pick(rng))._replace(dates=sample.dates)
 
 
 def bootstrap_interval(
     model: Any, target: Callable[[Any], Any], level: float, n_resamples: int, random_state: Seed
 ) -> FloatArray:
     """Refit to resamples. Each refit forecasts from the real history, not from its resample."""
-    arguments.check_integer("n_resamples", n_resamples, 20)
+    arguments.check_integer("n_resamples", n_resamples, max(round(2 / (1 - level)) - 1, 19))
     sample = model._training()
     # A filter needs blocks that are long beside its own memory.
     least_length = np.sqrt(sample.series.size) if model._has_memory() else 1.0
@@ -57,6 +59,7 @@ def bootstrap_interval(
                 # The fit to the real data has given its warnings; a resample's would mislead.
                 warnings.simplefilter("ignore")
                 refit = model._refitted(resample(rng))
+                refit._resample_windows(lambda window: _block_picker(window, 1.0)(rng))
                 value = np.asarray(target(refit), dtype=float)
             if np.isnan(value).any() or not getattr(refit, "converged_", True):
                 raise ValueError("The refit did not converge, or did not estimate the target.")

@@ -1,5 +1,6 @@
 """The dates of rows, as a plain array of local times."""
 
+import re
 from typing import TypeAlias
 
 import numpy as np
@@ -15,8 +16,20 @@ def date_index(index: pd.Index | None) -> pd.DatetimeIndex | None:
         return index.to_timestamp()
     if isinstance(index, pd.DatetimeIndex):
         return index
-    if index is not None and index.dtype == object and index.inferred_type in ("date", "datetime"):
-        return pd.DatetimeIndex(index)
+    if isinstance(index, pd.MultiIndex):
+        levels = [date_index(index.get_level_values(k)) for k in range(index.nlevels)]
+        dated = [level for level in levels if level is not None]
+        return dated[0] if len(dated) == 1 else None
+    if index is None or not len(index) or index.dtype.kind in "biuf":
+        return None
+    if index.dtype.kind == "M" or index.inferred_type in ("date", "datetime"):
+        return pd.DatetimeIndex(index.tolist())
+    if isinstance(index[0], str) and re.match(r"\d{4}-\d\d-\d\d", index[0]):
+        try:
+            zoned = re.search(r"\d:\d\d.*[Z+-]", index[0]) is not None
+            return pd.DatetimeIndex(pd.to_datetime(index, format="ISO8601", utc=zoned))
+        except ValueError:
+            pass  # Labels that only start like a date.
     return None
 
 

@@ -11,6 +11,7 @@ from sklearn.utils.validation import validate_data
 from skvar._base import arguments, horizons
 from skvar._base.rows import HORIZON_RULES, ONE_PERIOD, Horizon, Rows, Sample
 from skvar._base.tables import Table, as_floats
+from skvar._fitting import clusters
 from skvar._typing import BoolArray, FloatArray
 from skvar.distributions import Affine, Distribution
 from skvar.distributions._distribution import check_levels
@@ -21,6 +22,8 @@ class Forecaster(BaseEstimator, ABC):
 
     quantile: Any = 0.99
     horizon_rule: str = "auto"
+    #: The last date given to `update`, where the training rows had none.
+    _last_date: Any = None
 
     #: Whether levels under 0.5 make sense.
     _any_level: ClassVar[bool] = False
@@ -60,7 +63,9 @@ class Forecaster(BaseEstimator, ABC):
     def _forecast_sum(self, rows: Rows, horizon: Horizon) -> Distribution:
         """The law of the sum of several periods' losses."""
         law = self._forecast(rows)
-        return Affine(law, 0.0, horizons.scaling(law, horizon, type(self).__name__))
+        factor = horizons.scaling(law, horizon, type(self).__name__)
+        horizons.warn_of_drift(self._series, horizon.periods)
+        return Affine(law, 0.0, factor)
 
     def _roll(self, windows: FloatArray) -> tuple[Distribution, BoolArray] | None:
         """Fit to each row of `windows` and forecast the period after it, if that can be hurried.
@@ -87,6 +92,14 @@ class Forecaster(BaseEstimator, ABC):
     def _resampler(self, sample: Sample) -> Any:
         """A function from a generator to a resample, where the model knows better than blocks."""
         return None
+
+    def _ignores_clusters(self) -> bool:
+        """Whether the model takes as independent losses that plainly are not."""
+        static = not (self._has_memory() or self._with_covariates)
+        return static and clusters.are_evident(self._series[: self._n_fitted])
+
+    def _resample_windows(self, picker: Any) -> None:
+        """On a bootstrap refit: resample any window that the forecast reads instead of a fit."""
 
     def _levels(self, q: Any) -> FloatArray:
         levels = check_levels(self.quantile if q is None else q)
@@ -132,6 +145,7 @@ class Forecaster(BaseEstimator, ABC):
             raise ValueError(f"The series {cause}, so it has no tail. Pass losses that vary.")
         self._series, self._table, self._n_fitted = series, covariates, series.size
         self._zone: str | None = None
+        self._last_date = None
         self._estimate(series, covariates)
 
     def _estimate(self, series: FloatArray, covariates: Any) -> None:

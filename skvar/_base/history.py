@@ -1,14 +1,18 @@
 """Which of the rows already seen come before some new rows."""
 
+import math
+
 import numpy as np
 
 from skvar._base.dates import Dates
-from skvar._typing import FloatArray
+from skvar._typing import BoolArray, FloatArray
 from skvar._warn import warn
 from skvar.exceptions import DataWarning
 
-#: Undated rows are recognised by this many values.
+#: Undated rows are recognised by at least this many values.
 _RUN = 10
+#: A run of common values, such as zeros, must go on until it is this unlikely to be chance.
+_CHANCE = 1e-6
 #: A gap this many times the longest in training is announced.
 _LONG_GAP = 3
 
@@ -17,38 +21,64 @@ def count_before(
     seen: FloatArray, seen_dates: Dates | None, new: FloatArray, new_dates: Dates | None
 ) -> int:
     """How many seen rows precede the new ones. Both may have several columns."""
+    seen, new = seen.reshape(len(seen), -1), new.reshape(len(new), -1)
     if seen_dates is not None and new_dates is not None:
-        return int((seen_dates < new_dates.min()).sum())
+        return _count_by_dates(seen, seen_dates, new, new_dates.min())
     if seen.shape == new.shape and len(new) > 1 and np.array_equal(seen, new):
         return 0
     if min(len(new), len(seen)) < _RUN or (new[:_RUN] == new[0]).all():
         return len(seen)
-    seen, new = seen.reshape(len(seen), -1), new.reshape(len(new), -1)
-    # Values that went through a file or a change of units may differ in their last digits.
-    tolerance = 1e-13 * np.abs(new[:_RUN]).max(axis=0)
-    starts = np.flatnonzero(
-        (np.abs(seen[: len(seen) - _RUN + 1] - new[0]) <= tolerance).all(axis=1)
-    )
-    for offset in range(1, min(len(new), 1000)):
-        inside = starts[starts + offset < len(seen)]
-        agreeing = inside[(np.abs(seen[inside + offset] - new[offset]) <= tolerance).all(axis=1)]
-        if offset >= _RUN and (starts.size == 1 or not agreeing.size):
+    # Values that went through a file or single precision differ in their last digits.
+    tolerance = 1e-6 * np.ptp(new[:_RUN], axis=0) + 1e-13 * np.abs(new[0])
+
+    def equal(values: FloatArray, offset: int) -> BoolArray:
+        return np.asarray((np.abs(values - new[offset]) <= tolerance).all(axis=1))
+
+    starts, matched = np.flatnonzero(equal(seen[: len(seen) - _RUN + 1], 0)), 1
+    while starts.size and matched < min(len(new), 1000):
+        inside = starts[starts + matched < len(seen)]
+        agreeing = inside[equal(seen[inside + matched], matched)]
+        if matched >= _RUN and not agreeing.size:
             break
-        starts = agreeing
-        if not starts.size:
-            return len(seen)
-    return int(starts[0])
+        starts, matched = agreeing, matched + 1
+    log_chance = math.log(len(seen))
+    for offset in range(matched if starts.size else 0):
+        log_chance += math.log(equal(seen, offset).mean())
+        if log_chance < math.log(_CHANCE):
+            return int(starts[0])
+    return len(seen)
+
+
+def _count_by_dates(seen: FloatArray, dates: Dates, new: FloatArray, first: np.datetime64) -> int:
+    count, same = int((dates < first).sum()), np.flatnonzero(dates == first)
+    if not same.size or (dates[1:] != dates[:-1]).all():
+        return count
+    # Rows share dates, so the values must say where in that date the new rows start.
+    for k in range(same.size):
+        overlap = min(same.size - k, len(new))
+        if np.array_equal(seen[same[k : k + overlap]], new[:overlap]):
+            return count + k
+    return len(seen) if count + same.size == len(seen) else count
+
+
+def overlaps_the_end(seen: FloatArray, new: FloatArray) -> bool:
+    """Whether the new rows begin with the last few rows seen, which differ from all the others."""
+    for count in range(2, min(_RUN, len(new) + 1, len(seen))):
+        if np.array_equal(seen[-count:], new[:count]):
+            return bool(np.isin(seen, new[:count]).sum() == new[:count].size)
+    return False
 
 
 def warn_of_gap(seen_dates: Dates | None, count: int, new_dates: Dates | None) -> None:
-    """Announce rows that seem to be missing between the history and the new rows."""
-    if seen_dates is None or new_dates is None or not count or seen_dates.size < 2:
+    """Announce rows that seem to be missing before the new rows, or among them."""
+    if seen_dates is None or new_dates is None or seen_dates.size < 2:
         return
-    last, longest = seen_dates[count - 1], np.diff(seen_dates).max()
-    if new_dates[0] - last > _LONG_GAP * longest:
+    dates = np.concatenate([seen_dates[max(count - 1, 0) : count], new_dates])
+    long = np.diff(dates) > _LONG_GAP * np.diff(seen_dates).max()
+    if long.any():
+        before, after = dates[long.argmax() :][:2].astype("datetime64[D]")
         warn(
-            f"The new rows start on {new_dates[0].astype('datetime64[D]')}, long after the last "
-            f"row seen, {last.astype('datetime64[D]')}. The forecast carries on across the gap. "
-            "Pass the rows between, or take them in with update().",
+            f"The row of {after} comes long after the one before it, {before}. The forecast "
+            "carries on across the gap. Pass the rows between, or take them in with update().",
             DataWarning,
         )

@@ -6,7 +6,10 @@ from typing import Any
 import numpy as np
 
 from skvar._base.rows import Horizon
+from skvar._typing import FloatArray
+from skvar._warn import warn
 from skvar.distributions import Distribution
+from skvar.exceptions import RiskWarning
 
 
 def scaling(law: Distribution, horizon: Horizon, owner: str) -> Any:
@@ -26,3 +29,14 @@ def scaling(law: Distribution, horizon: Horizon, owner: str) -> Any:
             "Use horizon_rule='sqrt'."
         )
     return horizon.periods**shape
+
+
+def warn_of_drift(losses: FloatArray, periods: int) -> None:
+    """A scaling rule understates a sum whose mean, which grows faster, is a large part of it."""
+    if losses.mean() * (math.sqrt(periods) - 1) > 0.5 * losses.std():
+        warn(
+            f"The losses have a mean of {losses.mean():.3g}, which grows in proportion to the "
+            "horizon, so a scaling rule understates their sum. Put a Demeaner first: "
+            "skvar.make_pipeline(skvar.Demeaner(), model).",
+            RiskWarning,
+        )

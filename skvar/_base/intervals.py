@@ -13,7 +13,7 @@ from skvar._base.rows import Horizon, Rows
 from skvar._typing import FloatArray, Seed
 from skvar._warn import warn
 from skvar.distributions._combined import ForRows
-from skvar.exceptions import TailWarning
+from skvar.exceptions import RiskWarning, TailWarning
 
 Measure = Callable[[Any], Any]
 
@@ -71,12 +71,14 @@ def interval(
     arguments.check_between("level", level, 0, 1)
     arguments.check_choice("method", method, ("auto", "profile", "delta", "bootstrap"))
     estimate = np.asarray(target(model), dtype=float)
+    if method == "auto" and question.target in ("VaR", "ES") and model._ignores_clusters():
+        method = "bootstrap"
     likelihood = None if method == "bootstrap" else model._likelihood()
     slopes = None
     if likelihood is not None and (np.diag(likelihood.covariance) > 0).all():
         with np.errstate(invalid="ignore"):
             slopes = likelihood.slopes(target)
-    if slopes is not None and slopes.size and np.isfinite(slopes).all() and in_likelihood:
+    if slopes is not None and slopes.any() and np.isfinite(slopes).all() and in_likelihood:
         radius = float(ndtri((1 + level) / 2))
         if method == "delta":
             width = radius * np.sqrt((slopes**2).sum(axis=0))
@@ -88,11 +90,17 @@ def interval(
         cause = (
             "this model's forecasts do not come from one likelihood"
             if likelihood is None
-            else "an estimate is at a bound, infinite, or not identified"
+            else "the target is at a bound, infinite, or not determined by the likelihood"
             if in_likelihood
             else "this level lies under the threshold, among the observed losses"
         )
         raise ValueError(f"method={method!r} does not apply: {cause}. Use method='bootstrap'.")
+    if (np.isfinite(ends[0]) & (ends[0] == ends[1])).any():
+        warn(
+            "The interval has no width: the target does not depend on anything that is "
+            "estimated, or the losses are tied there. It is not known exactly for all that.",
+            RiskWarning,
+        )
     if np.isinf(ends).any():
         warn("The interval is unbounded: the data allow a tail with no mean.", TailWarning)
     return ends, levels

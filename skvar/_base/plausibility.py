@@ -22,9 +22,9 @@ def looks_like_prices(series: FloatArray) -> bool:
 
 
 def warn_if_prices(series: FloatArray) -> None:
-    if looks_like_prices(series):
+    if looks_like_prices(series if series[0] > 0 else -series):
         warn(
-            "This series looks like prices: it is positive, and each value is near the one "
+            "This series looks like prices: it keeps one sign, and each value is near the one "
             "before. Models need returns or losses. Use skvar.returns_from_prices(prices).",
             DataWarning,
         )

@@ -254,6 +254,8 @@ class RiskModel(RegressorMixin, Forecaster):
         check_is_fitted(self)
         given = self._read_new(np.atleast_1d(X) if arguments.is_number(X) else X, y)
         self._series, self._table, self._dates = requests.extended(self, given)
+        if self._dates is None and given.dates is not None:
+            self._last_date = given.dates.max()
         return self
 
     def _point_estimates(self) -> dict[str, float]:
@@ -311,7 +313,8 @@ class RiskModel(RegressorMixin, Forecaster):
         method : {"auto", "profile", "delta", "bootstrap"}, default="auto"
             The profile likelihood and the delta method need one likelihood, and take its rows
             as independent. The bootstrap refits any model to resampled GARCH residuals, or else
-            to blocks of rows. "auto" is the profile where it exists, and else the bootstrap.
+            to blocks of rows. "auto" is the profile where it exists, and else the bootstrap. It
+            also bootstraps a static model's VaR and ES if large losses plainly cluster.
         y : array-like, optional
             The new series, when `X` holds covariates.
         horizon : int, default=1

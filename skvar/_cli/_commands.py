@@ -5,10 +5,8 @@ import warnings
 from argparse import Namespace
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import pandas as pd
-from numba.core import event
 
 import skvar
 from skvar._cli import _for_people as people
@@ -19,6 +17,7 @@ from skvar._cli._losses import Position, position_of
 from skvar._cli._plan import Plan, plan_for
 from skvar._cli._reading import read
 from skvar._cli._terminal import tell
+from skvar._fitting.compiled import before_compiling
 from skvar._report._findings import Findings, judge
 from skvar._report._outlook import Outlook
 from skvar._report._saving import save
@@ -28,20 +27,6 @@ from skvar.datasets import load_sp500
 
 #: The position that a report shows in money when it is given no value.
 _EXAMPLE_VALUE = 1_000_000.0
-
-
-class _CompileNotice(event.Listener):
-    """Explains the wait. Code that is found in the cache does not set it off."""
-
-    told = False
-
-    def on_start(self, _: Any) -> None:
-        if not self.told:
-            self.told = True
-            tell("compiling the models, which can take 15 s. Later runs skip this.")
-
-    def on_end(self, _: Any) -> None:
-        pass
 
 
 def _announce(warning: str) -> None:
@@ -120,7 +105,9 @@ def _page(findings: Findings) -> str:
 
 def run(options: Namespace) -> None:
     for_people = not (options.json or options.csv)
-    notice = event.install_listener("numba:compile", _CompileNotice())
+    notice = before_compiling(
+        lambda: tell("compiling the models, which can take 15 s. Later runs skip this.")
+    )
     with warnings_kept(_announce) as notes, notice:
         position = _position(options)
         plan = plan_for(position, options)

@@ -4,7 +4,8 @@ import os
 from argparse import Namespace
 from pathlib import Path
 
-from skvar._report._saving import check_target, require_plot_extra
+from skvar._report._saving import require_plot_extra
+from skvar._writing import check_target
 
 
 def _same(a: Path, b: Path) -> bool:

@@ -35,7 +35,8 @@ def as_risk_model(fitted: Any) -> RiskModel:
     Returns
     -------
     RiskModel
-        A view that shares the fitted parts. A `RiskModel` is returned as it is.
+        A view that shares the fitted parts. Keep it if you `update` it, because a stock pipeline
+        does not change. A `RiskModel` is returned as it is.
 
     Warns
     -----
@@ -65,7 +66,10 @@ def view(fitted: Any, audit: bool = False) -> RiskModel:
     if isinstance(estimator, Pipeline):
         last = view(estimator.steps[-1][1], audit)
         stages = list(steps.stages_of(estimator.steps[:-1]))
-        return PipelineView(stages, last) if stages else last
+        model = PipelineView(stages, last) if stages else last
+        if audit and stages and stages[0].frozen and not last._with_covariates:
+            _audit_frozen_start(model)
+        return model
     if not hasattr(estimator, "best_estimator_"):
         raise ValueError("This search kept no best model. Fit it with refit=True.")
     model = view(estimator.best_estimator_, audit)
@@ -118,6 +122,18 @@ def _audit(search: Any, covariates: bool) -> None:
     )
 
 
+def _audit_frozen_start(model: Any) -> None:
+    """A stock pipeline keeps no rows, so the view has only those of its frozen first step."""
+    given = model._through(requests.next_period(model))[0].past
+    if model._has_memory() and not np.array_equal(given, model.last._series):
+        warn(
+            "This stock pipeline starts with a frozen step, and knows only the rows that the step "
+            "was fitted to: forecasts carry on from those, not from the pipeline's own fit. Pass "
+            "all the rows since, or use skvar.make_pipeline.",
+            RiskWarning,
+        )
+
+
 class PipelineView(ChainModel):
     """A fitted stock pipeline. Its steps act on the series, or else on covariates as they enter."""
 
@@ -149,7 +165,7 @@ class PipelineView(ChainModel):
         self.fit(losses, covariates)
 
     def _stages(self) -> list[Stage]:
-        return [] if self._with_covariates else [Stage(stage.step) for stage in self.stages]
+        return [] if self._with_covariates else [Stage(self.stages[0].step), *self.stages[1:]]
 
     def _last(self) -> RiskModel:
         return self.last

@@ -18,7 +18,9 @@ from skvar._composition.simulation import simulated_sums
 from skvar._preprocessing.affine import AffineTransformer
 from skvar._preprocessing.series_transformer import SeriesTransformer
 from skvar._typing import BoolArray, FloatArray
+from skvar._warn import warn
 from skvar.distributions import Affine, Distribution
+from skvar.exceptions import RiskWarning
 
 
 class KnownLaw(Forecaster):
@@ -139,6 +141,13 @@ class ChainModel(RiskModel):
             shift, factor = _undo(summed, last)[0] + (periods - 1) * drift, deviation / b
         else:
             factor = horizons.scaling(law, horizon, type(self).__name__)
+            if rule == "alpha_root":
+                warn(
+                    "After a volatility filter the tail's shape is that of the residuals, which "
+                    "is too small for the alpha-root rule: expect this forecast to be far too "
+                    "low. Use horizon_rule='simulate'.",
+                    RiskWarning,
+                )
             shift = factor * (shift - drift) + periods * drift
         return Affine(law, shift, factor * scale, factor * scale)
 
@@ -173,6 +182,12 @@ class ChainModel(RiskModel):
         if self._filters():
             return super()._block_law(rows)
         return self._mapped(self._last()._block_law(inner), mappings)
+
+    def _ignores_clusters(self) -> bool:
+        return not self._filters() and self._last()._ignores_clusters()
+
+    def _resample_windows(self, picker: Any) -> None:
+        self._last()._resample_windows(picker)
 
     def _resampler(self, sample: Sample) -> Callable[[np.random.Generator], Sample] | None:
         """Run resampled residuals through the fitted GARCH model."""

@@ -106,6 +106,13 @@ class Pipeline(stock.Pipeline, ChainModel):
             tags.estimator_type = tags.regressor_tags = None
         return tags
 
+    def __getitem__(self, ind: Any) -> Any:
+        part = super().__getitem__(ind)
+        if isinstance(ind, slice):
+            for name in ("horizon_rule", "n_paths", "random_state"):
+                setattr(part, name, getattr(self, name))
+        return part
+
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "_series") if _ends_in_model(self) else super().__sklearn_is_fitted__()
 

@@ -8,12 +8,13 @@ from skvar._base.rows import Horizon
 from skvar._fitting import tail
 from skvar._preprocessing.affine import Simulator
 from skvar._typing import FloatArray
-from skvar.distributions import GPD, Affine, Distribution, Empirical, Spliced
+from skvar.distributions import Affine, Distribution
+from skvar.distributions._grid import QuantileGrid
 
 #: Simulated values held at a time.
 _BATCH = 2**19
-#: Quantiles kept of each row's sums. The top tenth is replaced by the GPD.
-_KNOTS = 50
+#: Quantiles kept of each row's sums, from 0.1 to 0.9. Past each end lies a GPD.
+_KNOTS = 9
 
 
 def _batches(law: Distribution, horizon: Horizon, seed: list[int]) -> Iterator[FloatArray]:
@@ -41,9 +42,10 @@ def simulated_sums(
     held = None
     if isinstance(innovations, Distribution) and horizon.n_paths * horizon.periods <= _BATCH:
         held = list(_batches(innovations, horizon, seed))
-    ranks = np.arange(1, _KNOTS + 1) * horizon.n_paths // _KNOTS - 1
-    count = horizon.n_paths - 1 - ranks[_KNOTS * 9 // 10 - 1]
-    bodies, tails, deviations = np.empty((n_rows, _KNOTS)), np.empty((n_rows, 4)), np.empty(n_rows)
+    n_paths = horizon.n_paths
+    count = n_paths // 10
+    ranks = np.linspace(count, n_paths - 1 - count, _KNOTS).round().astype(int)
+    knots, tails, deviations = np.empty((n_rows, _KNOTS)), np.empty((n_rows, 4)), np.empty(n_rows)
     for row in range(n_rows):
         law = innovations if isinstance(innovations, Distribution) else innovations(row)
         parts = []
@@ -57,11 +59,12 @@ def simulated_sums(
                 f"Paths of {horizon.periods} periods overflow: the fitted process is explosive. "
                 "Shorten the horizon, or use horizon_rule='sqrt'."
             )
-        bodies[row], tails[row], deviations[row] = (
-            sums[ranks],
-            tail.fit_tail(sums, count),
-            sums.std(),
-        )
-    threshold, scale, shape, rate = tails.T
-    law = Spliced(Empirical._of_sorted(bodies), GPD(threshold, scale, shape, rate), threshold, rate)
-    return Affine(law, 0.0, 1.0, deviations)
+        upper, lower = tail.fit_tail(sums, count), tail.fit_tail(-sums[::-1], count)
+        # A sum has no mean if its terms have none, whatever a finite number of paths suggests.
+        least_shape = np.max(law._tail_shape())
+        shape = max(upper.shape, least_shape) if least_shape >= 1 else upper.shape
+        knots[row], deviations[row] = sums[ranks], sums.std()
+        tails[row] = upper.scale, shape, lower.scale, lower.shape
+    levels = np.linspace(count, n_paths - count, _KNOTS) / n_paths
+    grid = QuantileGrid(levels, knots.T, (tails[:, 0], tails[:, 1]), (tails[:, 2], tails[:, 3]))
+    return Affine(grid, 0.0, 1.0, deviations)

@@ -51,6 +51,12 @@ class Wrapper(RiskModel):
     def _forecast_sum(self, rows: Rows, horizon: Horizon) -> Distribution:
         return self._combine(rows, horizon)
 
+    def _resample_windows(self, picker: Any) -> None:
+        fitted = [value for name, value in vars(self).items() if name.endswith("estimator_")]
+        for member in (*fitted, *getattr(self, "estimators_", ())):
+            if member is steps.thawed(member):
+                adapt.view(member)._resample_windows(picker)
+
     def _any(self, question: str) -> bool:
         return any(steps.ask(member, question) for member in self._members())
 

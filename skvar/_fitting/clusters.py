@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from skvar._typing import BoolArray, IntArray
+from skvar._typing import BoolArray, FloatArray, IntArray
 
 METHODS = ("intervals", "blocks", "blocks_ratio", "runs")
 
@@ -41,3 +41,11 @@ def extremal_index(above: BoolArray, method: str, length: int) -> float:
 def cluster_starts(times: IntArray, run_length: int) -> IntArray:
     """Which of the exceedances, at these times, follow at least `run_length` calm rows."""
     return np.flatnonzero(np.diff(times, prepend=-run_length - 1) > run_length)
+
+
+def are_evident(losses: FloatArray) -> bool:
+    """Whether the largest tenth cluster: the sum of 10 autocorrelations is over 4 errors high."""
+    above = (losses > np.quantile(losses, 0.9)).astype(float)
+    above -= above.mean()
+    together = sum(above[lag:] @ above[:-lag] for lag in range(1, 11))
+    return bool(together > 4 * math.sqrt(10 / losses.size) * (above @ above))

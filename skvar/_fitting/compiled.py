@@ -1,9 +1,11 @@
 """How kernels are compiled."""
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -30,3 +32,20 @@ def fused_kernel(function: _Function) -> _Function:
 def vector_kernel(function: _Function) -> _Function:
     """Compile so that sums may be reordered for SIMD. NaN and infinity keep their meaning."""
     return _compile(function, fastmath={"reassoc", "contract", "arcp", "nsz"})
+
+
+def before_compiling(notify: Callable[[], None]) -> AbstractContextManager[Any]:
+    """A context that calls `notify` once, if any kernel is not found in the cache."""
+
+    class Listener(event.Listener):
+        told = False
+
+        def on_start(self, _: Any) -> None:
+            if not self.told:
+                self.told = True
+                notify()
+
+        def on_end(self, _: Any) -> None:
+            pass
+
+    return event.install_listener("numba:compile", Listener())

@@ -22,6 +22,8 @@ from skvar.exceptions import DataWarning, TailWarning
 #: "all", None, or names or positions of columns.
 Features = str | Sequence[str | int] | None
 PARAMETERS = ("location", "scale", "shape", "rate")
+#: A scale this many times the largest in training is announced.
+_FAR = 3
 
 
 def covariate_names(model: Any, count: int) -> list[str]:
@@ -93,6 +95,10 @@ class LinearTailModel(LikelihoodMixin, TailModel):
     def _log_likelihood(self) -> tuple[Callable[[FloatArray], float], FloatArray] | None:
         """A function of `_coefficients`, and the covariance of the free ones."""
 
+    @abstractmethod
+    def _design(self) -> FloatArray:
+        """The covariates that the likelihood saw."""
+
     def _adopt(self, coefficients: FloatArray) -> None:
         self._coefficients = coefficients
         self.location_, log_scale, self.shape_ = coefficients[:3, 0].tolist()
@@ -126,10 +132,24 @@ class LinearTailModel(LikelihoodMixin, TailModel):
         values[3:] = expit(values[3:])
         return values
 
+    def _forecast_predictors(self, covariates: FloatArray) -> FloatArray:
+        """The same for new rows, announcing a scale that is far outside those of training."""
+        values = self._predictors(covariates)
+        if self._free[1, 1:].any():
+            ratio = values[1].max() / self._predictors(self._design())[1].max()
+            if ratio > _FAR:
+                warn(
+                    f"The covariates of row {values[1].argmax()} give a scale {ratio:.3g} times "
+                    "the largest in training. The scale is log-linear in them, so that forecast "
+                    "may be far too high. Refit, or use covariates that stay in range.",
+                    DataWarning,
+                )
+        return values
+
     def _parameters(self, rows: Rows) -> Any:
         """Location, scale and shape."""
         if self._varies():
-            return self._predictors(self._required(rows))[:3]
+            return self._forecast_predictors(self._required(rows))[:3]
         return self.location_, self.scale_, self.shape_
 
     def _likelihood(self) -> Likelihood | None:

@@ -40,6 +40,12 @@ class TailModel(RiskModel):
     def _two_tailed(self, row: Rows) -> Distribution:
         law = self._distribution(row)
         if self._depends_on_covariates():
+            if getattr(self, "below_threshold", None) != "empirical":
+                raise ValueError(
+                    f"This {type(self).__name__} describes the upper tail alone, so sums cannot be "
+                    "simulated from it. Use POTRegressor with below_threshold='empirical', or "
+                    "horizon_rule='sqrt'."
+                )
             return law
         centre = Empirical(self._series[: self._n_fitted])
         n, rate = centre.values.size, min(self._tail_rate(), 0.5)

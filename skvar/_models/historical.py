@@ -18,6 +18,15 @@ from skvar.distributions._empirical import INTERPOLATIONS, RollingEmpirical
 from skvar.exceptions import SmallSampleWarning
 
 
+def _warn_if_unseen(n: int, level: float) -> None:
+    if n * (1 - level) < 1 - 1e-9:
+        warn(
+            f"{n} rows are too few to see the {level} quantile, so VaR is about the largest of "
+            "them. Pass more data, or use POTRegressor.",
+            SmallSampleWarning,
+        )
+
+
 @public()
 class HistoricalVaR(RiskModel):
     """The empirical quantile. After a `GARCHStandardizer` it is filtered historical simulation.
@@ -77,22 +86,28 @@ class HistoricalVaR(RiskModel):
                 f"window={self.window} needs that many rows, and there are {losses.size}. "
                 "Shorten it, or pass more data."
             )
+        self._picker: Any = None
         self._sorted = np.sort(losses[-self.n_losses_ :])
-        if self.n_losses_ * (1 - self.quantile) < 1 - 1e-9:
-            warn(
-                f"{self.n_losses_} rows are too few to see the {self.quantile} quantile, so VaR is "
-                "about the largest of them. Pass more data, or use POTRegressor.",
-                SmallSampleWarning,
-            )
+        _warn_if_unseen(self.n_losses_, self.quantile)
 
     def _forecast(self, rows: Rows) -> Distribution:
         n, positions = self.n_losses_, rows.positions
         if self.window is None:
             return Empirical._of_sorted(self._sorted, self.interpolation)
-        if positions.size == 1 and positions[0] >= n:
+        if positions.size == 1 and positions[0] >= n and self._picker is None:
             return Empirical(rows.past[positions[0] - n : positions[0]], self.interpolation)
         padded = np.concatenate([self._series[:n], rows.past])
-        return RollingEmpirical(padded, positions, n, self.interpolation)
+        picks = slice(None) if self._picker is None else self._picker(padded[positions[-1] :][:n])
+        return RollingEmpirical(padded, positions, n, self.interpolation, picks)
+
+    def _resample_windows(self, picker: Any) -> None:
+        self._picker = picker
+
+    def _levels(self, q: Any) -> FloatArray:
+        levels, n = super()._levels(q), getattr(self, "n_losses_", None)
+        if n and levels.max() > self.quantile:
+            _warn_if_unseen(n, float(levels.max()))
+        return levels
 
     def quantile_std_error(self, q: ArrayLike | None = None) -> Any:
         """The standard error of the next period's VaR, for independent losses.
@@ -121,7 +136,7 @@ class HistoricalVaR(RiskModel):
         return errors if errors.ndim else float(errors)
 
     def _point_estimates(self) -> dict[str, float]:
-        return {"quantile": self.predict_quantile()}
+        return {"VaR": self.predict_quantile()}
 
     def _standard_errors(self) -> dict[str, float]:
-        return {"quantile": self.quantile_std_error()}
+        return {"VaR": self.quantile_std_error()}

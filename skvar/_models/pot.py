@@ -18,6 +18,7 @@ from skvar._fitting.linear import independent_columns
 from skvar._models import _linear as linear
 from skvar._models._learned_threshold import ThresholdModel, at_level
 from skvar._models._linear import Features
+from skvar._models._rolled_tail import rolled_tail
 from skvar._models._tail import BELOW_THRESHOLD, warn_of_few_exceedances
 from skvar._public import public
 from skvar._typing import BoolArray, Data, FloatArray
@@ -169,6 +170,7 @@ class POTRegressor(ThresholdModel):
             )
         self._observed_rate = (count or requested) / losses.size
         self._process = self.likelihood == "point_process" and count > 0
+        self._periods = float(self.periods)
         self._fit_constant(excesses)
         if self._names or self._explicit:
             self._free[:, 1:] = self._slopes(losses)
@@ -179,6 +181,12 @@ class POTRegressor(ThresholdModel):
             self._body = np.sort((losses - self._thresholds) / scales)
         if self._free[2, 0] and not (self._names and self._free[2, 1:].any()):
             linear.warn_of_bound(self.shape_)
+
+    def _roll(self, windows: FloatArray) -> tuple[Distribution, BoolArray] | None:
+        plain = self.threshold is None and self.shape is None and not self._explicit
+        if plain and self.likelihood == "gpd" and self.below_threshold == "empirical":
+            return rolled_tail(windows, self.tail_size)
+        return None
 
     def _is_ranked(self) -> bool:
         return self.threshold is None or hasattr(self.threshold, "fit")
@@ -241,7 +249,7 @@ class POTRegressor(ThresholdModel):
         return wanted
 
     def _exceedances(self) -> Exceedances:
-        periods = self.periods if self._process else None
+        periods = self._periods if self._process else None
         return Exceedances(
             self._excesses(), self._design(), self._free, self.threshold_, periods, self.penalty
         )
@@ -254,7 +262,7 @@ class POTRegressor(ThresholdModel):
             scale = max(scale, -1.1 * shape * largest)
         start = self._coefficients.copy()
         if self._process:
-            location, scale = as_process(scale, shape, self._observed_rate, self.periods)
+            location, scale = as_process(scale, shape, self._observed_rate, self._periods)
             start[0, 0] += location
         start[1:3, 0] = math.log(scale), shape
         if exact:
@@ -306,11 +314,11 @@ class POTRegressor(ThresholdModel):
             design = self._required(rows)
             if self._regressors:
                 threshold, design = self._with_learned_threshold(design)
-            location, scale, shape, rate = self._predictors(design)
+            location, scale, shape, rate = self._forecast_predictors(design)
             location = location + (threshold - self.threshold_)
         if self._process:
             with np.errstate(all="ignore"):
-                rate = GEV(location, scale, shape, self.periods)._sf(np.asarray(threshold))
+                rate = GEV(location, scale, shape, self._periods)._sf(np.asarray(threshold))
         return threshold, location, scale, shape, rate
 
     def _forecast(self, rows: Rows) -> Distribution:
@@ -321,7 +329,7 @@ class POTRegressor(ThresholdModel):
             threshold, location, scale = 0.0, (location - shift) / unit, 1.0
         law: Distribution
         if self._process:
-            law = GEV(location, scale, shape, self.periods)
+            law = GEV(location, scale, shape, self._periods)
         else:
             law = GPD(threshold, scale, shape, rate)
         if self.below_threshold == "empirical" or not self.n_exceedances_:

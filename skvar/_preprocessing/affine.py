@@ -8,6 +8,7 @@ import numpy as np
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
+from skvar._base import plausibility
 from skvar._base.dates import Dates
 from skvar._preprocessing.series_transformer import SeriesTransformer
 from skvar._public import public
@@ -55,6 +56,12 @@ class AffineTransformer(SeriesTransformer):
         a, b = self._coefficients(series)
         rows = slice(first, -1)
         return (series[first:] - at(a, rows)) / at(b, rows)
+
+    def _check_outcome(self, values: FloatArray, y: Data) -> None:
+        # In a stock pipeline this step's output is a covariate of the same row's loss.
+        outcome = np.asarray(y)
+        if outcome.dtype.kind in "fiu" and outcome.size == len(values):
+            plausibility.warn_if_leaking(values, outcome.astype(float).ravel())
 
     def _roll(self, windows: FloatArray) -> tuple[FloatArray, Any, Any, Any] | None:
         """Each row of `windows` fitted and transformed, the next a and b, and where that holds."""

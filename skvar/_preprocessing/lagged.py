@@ -23,14 +23,15 @@ class LaggedFeatures(SeriesTransformer):
 
     In a `skvar.Pipeline` they are added to any other covariates, and the first `warm_up_` rows,
     whose lags and counts are filled with 0, are left out of the fit. Tsay's five covariates are
-    ``LaggedFeatures(0, large_move=2.5, volatility="garch", log_volatility=False,
+    ``LaggedFeatures(large_move=2.5, volatility="garch", log_volatility=False,
     calendar=["fourth_quarter", "trend"])`` on demeaned losses in percent.
 
     Parameters
     ----------
-    lags : int or list of int, default=1
-        Past values to include, as ``lag.1`` and so on.
-    large_move : float, "auto" or None, default="auto"
+    lags : int or list of int, default=0
+        Past values to include, as ``lag.1`` and so on. By default there is only the volatility,
+        because a scale that is log-linear in a raw loss or a count explodes after a crash.
+    large_move : float, "auto" or None, default=None
         The size of a large move. It gives ``large_loss``, 1 if the last value was at least that,
         and ``large_moves``, the number of such moves of either sign in the `window`. "auto" is
         the size that 5% of the training rows reach.
@@ -55,7 +56,7 @@ class LaggedFeatures(SeriesTransformer):
     Examples
     --------
     >>> import skvar
-    >>> features = skvar.LaggedFeatures(2, large_move=None, volatility=None)
+    >>> features = skvar.LaggedFeatures(2, volatility=None)
     >>> features.fit_transform([5.0, -6.0, 7.0, 8.0])
     array([[ 0.,  0.],
            [ 0.,  0.],
@@ -67,9 +68,9 @@ class LaggedFeatures(SeriesTransformer):
 
     def __init__(
         self,
-        lags: int | Sequence[int] = 1,
+        lags: int | Sequence[int] = 0,
         *,
-        large_move: float | str | None = "auto",
+        large_move: float | str | None = None,
         window: int = 5,
         volatility: str | None = "ewma",
         log_volatility: bool = True,

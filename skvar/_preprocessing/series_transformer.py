@@ -33,6 +33,9 @@ class SeriesTransformer(TransformerMixin, BaseEstimator, ABC):
         """Whether a row's output depends on the rows before it."""
         return False
 
+    def _check_outcome(self, values: FloatArray, y: Data) -> None:
+        """Look over a `y`, which is not otherwise used."""
+
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "_series")
 
@@ -79,7 +82,7 @@ class SeriesTransformer(TransformerMixin, BaseEstimator, ABC):
             self.__dict__.pop("feature_names_in_", None)
             values, dates, zone = self._read(X, reset=True)
             if y is not None:
-                tables.as_table(values)
+                self._check_outcome(tables.as_table(values), y)
             if values.size > len(values):
                 self._fit_columns(values, dates)
             else:

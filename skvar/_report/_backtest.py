@@ -15,10 +15,11 @@ from skvar._backtesting._table import iterate_groups
 from skvar._base import arguments
 from skvar._report._findings import Findings, judge
 from skvar._report._outlook import Outlook
-from skvar._report._saving import check_target, require_plot_extra, save
+from skvar._report._saving import require_plot_extra, save
 from skvar._report._text import count, level_text, moment, period_of
 from skvar._report._units import Units
 from skvar._report._warnings import warnings_kept
+from skvar._writing import check_target
 
 _SCALES = {"decimal": 1.0, "percent": 100.0}
 #: Series that get an interval, each of which costs hundreds of refits.
@@ -191,6 +192,7 @@ def report_backtest(
 
     shown = result if series is None else _only(result, series)
     with warnings_kept() as notes:
+        notes += result._origin.warnings if result._origin else []
         findings = judge(_findings(shown, result._origin, model, known, n_resamples), shown)
         facts = [("Units", _units_in_words(units, known)), *findings.facts]
         page = render(replace(findings, title=title or findings.title, facts=facts, warnings=notes))

@@ -64,8 +64,12 @@ def likelihood_ratio_test(restricted: Any, full: Any) -> LikelihoodRatio:
             "with the same threshold, blocks or longest lag."
         )
     df = round((large.aic_ - small.aic_) / 2 + large.log_likelihood_ - small.log_likelihood_)
-    statistic = 2 * (large.log_likelihood_ - small.log_likelihood_)
-    if df < 1 or not set(small.params_) <= set(large.params_) or statistic < -1e-4:
+    statistic = 2 * float(large.log_likelihood_ - small.log_likelihood_)
+    held = [name for name in ("shape", "df") if getattr(large, name, None) is not None]
+    agree = all(
+        getattr(small, name, None) == getattr(large, name, None) for name in (*held, "power")
+    )
+    if df < 1 or not agree or not set(small.params_) <= set(large.params_) or statistic < -1e-4:
         raise ValueError(
             f"The first model, with {list(small.params_)}, is not contained in the second, with "
             f"{list(large.params_)}. Swap them, or compare their aic_."

@@ -2,6 +2,7 @@
 
 import numpy as np
 from numpy.typing import ArrayLike
+from sklearn.utils.metadata_routing import MetadataRequest
 
 from skvar._base import arguments
 from skvar._composition.adapt import as_risk_model
@@ -19,6 +20,12 @@ class RiskScorer:
 
     def __repr__(self) -> str:
         return f"make_risk_scorer({self.score!r}, q={self.q})"
+
+    def get_metadata_routing(self) -> MetadataRequest:
+        """With metadata routing on, ask for any `sample_weight` that is passed."""
+        request = MetadataRequest(owner=repr(self))
+        request.score.add_request(param="sample_weight", alias=True)
+        return request
 
     def __call__(
         self, estimator: object, X: Data, y: Data = None, sample_weight: ArrayLike | None = None

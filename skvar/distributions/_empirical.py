@@ -142,11 +142,16 @@ class Empirical(Distribution):
 
 
 class RollingEmpirical(Distribution):
-    """For each start, the law of the `window` values from there, sorted a few rows at a time."""
+    """For each start, the law of the `window` values from there, sorted a few rows at a time.
 
-    def __init__(self, series: FloatArray, starts: IntArray, window: int, method: str) -> None:
+    `picks` says which of a window's values count: all of them, or a resample.
+    """
+
+    def __init__(
+        self, series: FloatArray, starts: IntArray, window: int, method: str, picks: Any
+    ) -> None:
         self.windows = np.lib.stride_tricks.sliding_window_view(series, window)
-        self.starts, self.method = starts, method
+        self.starts, self.method, self.picks = starts, method, picks
 
     def _rows(self) -> tuple[int, ...]:
         return (self.starts.size,)
@@ -154,11 +159,13 @@ class RollingEmpirical(Distribution):
     def _each(self, name: str, at: FloatArray) -> FloatArray:
         at = np.broadcast_to(at, np.broadcast_shapes(at.shape, self.starts.shape))
         if self.starts.size == 1:
-            return getattr(Empirical(self.windows[self.starts[0]], self.method), name)(at)
+            return getattr(Empirical(self.windows[self.starts[0]][self.picks], self.method), name)(
+                at
+            )
         out, step = np.empty(at.shape), max(1, 2**19 // self.windows.shape[1])
         for first in range(0, self.starts.size, step):
             part = slice(first, first + step)
-            law: Any = Empirical(self.windows[self.starts[part]], self.method)
+            law: Any = Empirical(self.windows[self.starts[part]][:, self.picks], self.method)
             out[..., part] = getattr(law, name)(at[..., part])
         return out
 

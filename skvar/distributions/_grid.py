@@ -26,8 +26,8 @@ class QuantileGrid(Distribution):
         self,
         levels: FloatArray,
         values: FloatArray,
-        upper: tuple[Any, float],
-        lower: tuple[Any, float],
+        upper: tuple[Any, Any],
+        lower: tuple[Any, Any],
     ) -> None:
         self.levels, self.values = levels, values
         self.upper = GPD(values[-1], *upper, 1 - levels[-1])
@@ -39,13 +39,17 @@ class QuantileGrid(Distribution):
         return zip(self.levels, self.levels[1:], self.values, slopes, strict=False)
 
     def _quantile(self, q: FloatArray) -> FloatArray:
+        top = np.maximum(self.upper._quantile(q), self.values[-1])
+        if (q >= self.levels[-1]).all():
+            return top
         out = np.minimum(-self.lower._quantile(1 - q), self.values[0])
         for start, _, value, slope in self._segments():
             out = np.where(q >= start, value + slope * (logit(q) - logit(start)), out)
-        top = np.maximum(self.upper._quantile(q), self.values[-1])
         return np.where(q >= self.levels[-1], top, out)
 
     def _es(self, q: FloatArray) -> FloatArray:
+        if (q >= self.levels[-1]).all():
+            return self.upper._es(q)
         last = np.maximum(q, self.levels[-1])
         total = (1 - last) * self.upper._es(last)
         for start, end, value, slope in self._segments():

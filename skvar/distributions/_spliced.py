@@ -112,3 +112,6 @@ class TwoTailed(Distribution):
         values[high] = self.upper._quantile(q[high])
         values[low] = -self.lower._quantile(1 - q[low])
         return values
+
+    def _tail_shape(self) -> Any:
+        return self.upper._tail_shape()

@@ -6,8 +6,14 @@ import pickle
 import numpy as np
 from numpy.testing import assert_allclose, assert_array_equal
 
+from skvar._typing import FloatArray
 from skvar.metrics import pinball_loss
 from skvar.testing._case import LEVELS, NEW, TRAINING, Case, require
+
+
+def _require_same(found: FloatArray, expected: FloatArray) -> None:
+    require(np.shape(found) == expected.shape, f"Shape {np.shape(found)} is not {expected.shape}.")
+    assert_allclose(found, expected, rtol=1e-9)
 
 
 def check_shapes(case: Case) -> None:
@@ -16,13 +22,13 @@ def check_shapes(case: Case) -> None:
     for call in ("predict_quantile", "predict_es"):
         table = case.ask(call)
         require(table.shape == (NEW, len(LEVELS)), f"{call} has shape {table.shape}.")
-        assert_allclose(case.ask(call, LEVELS[2]), table[:, 2], rtol=1e-9, strict=True)
+        _require_same(case.ask(call, LEVELS[2]), table[:, 2])
         if case.X is None:
             require(isinstance(getattr(case.model, call)(), float), f"{call}() is not a float.")
-            assert_allclose(getattr(case.model, call)(q=LEVELS), table[0], rtol=1e-9, strict=True)
+            _require_same(getattr(case.model, call)(q=LEVELS), table[0])
     predictions = case.model.predict(X, y=y)
     require(type(predictions) is np.ndarray, "predict does not give an ndarray.")
-    assert_allclose(predictions, case.ask(q=case.model.quantile), rtol=1e-9, strict=True)
+    _require_same(predictions, case.ask(q=case.model.quantile))
 
 
 def check_order(case: Case) -> None:
