@@ -41,8 +41,9 @@ def table_1():
             pair = theirs[f"{side}_{name}"], theirs[f"{side}_se_{name}"]
             rows.append((f"{side.title()}: {name}", pair, tuple(tail.summary().loc[name])))
     reason = (
-        "They do not say which 1,000 days they used, and no window around October 1987 gives their figures. "
-        "Ours is the nearest, from 23 January 1987. It was found by search, so it confirms nothing."
+        "They do not say which 1,000 days they used, and no window around October 1987 gives "
+        "their figures. Ours is the nearest, from 23 January 1987. It was found by search, so it "
+        "confirms nothing."
     )
     return "Tails of the S&P residuals (Table 1)", rows, reason
 
@@ -61,8 +62,9 @@ def table_2():
                     (f"{name}, {label}, {q} (expected {row['expected']:.0f})", count, row["hits"])
                 )
     reason = (
-        "They do not give their start-up values or optimiser. Their conditional normal counts are nearer those "
-        "of windows that are demeaned first. The GPD tail absorbs a mean, so the EVT rows hardly depend on it."
+        "They do not give their start-up values or optimiser. Their conditional normal counts are "
+        "nearer those of windows that are demeaned first. The GPD tail absorbs a mean, so the EVT "
+        "rows hardly depend on it."
     )
     return "Violations with a daily refit (Table 2)", rows, reason
 
@@ -113,12 +115,15 @@ def table_5():
         for (rule, q), row in table.iterrows():
             label = f'{horizon} days, `"{rule}"`, {q} (expected {row["expected"]:.0f})'
             rows.append((label, theirs[rule][LEVELS.index(q)], row["hits"]))
-    reason = "The paths are random, and overlapping violations come in runs, so a small change in VaR moves many."
+    reason = (
+        "The paths are random, and overlapping violations come in runs, so a small change in VaR "
+        "moves many."
+    )
     return "Violations of several days' VaR on BMW (Table 5)", rows, reason
 
 
 def simulation_study(runs=1000, sizes=(20, 50, 70, 100, 150, 200, 300)):
-    """Errors at 0.99 from 1,000 draws of t4: by tail size for the GPD and Hill, and the empirical."""
+    """Errors at 0.99 from 1,000 draws of t4: GPD and Hill by tail size, and the empirical."""
     samples, truth = stats.t.rvs(4, size=(runs, 1000), random_state=0), stats.t.ppf(0.99, 4)
 
     def errors(model):

@@ -60,8 +60,8 @@ def empirical():
             )
         )
     reason = (
-        "The printed 2.1603 does not follow from equation 7.12. It is that rule applied to the lower "
-        "tail of the returns, as are the figures of section 7.6.1."
+        "The printed 2.1603 does not follow from equation 7.12. It is that rule applied to the "
+        "lower tail of the returns, as are the figures of section 7.6.1."
     )
     return "Empirical quantiles (Examples 7.4 and 7.5)", rows, reason
 
@@ -76,8 +76,9 @@ def riskmetrics():
         ("At his decay: VaR at 0.99", theirs["var_0.99"], fixed.predict_quantile(q=0.99)),
     ]
     reason = (
-        "His decay is the estimate for a variance that starts at zero; ours starts at the mean square, "
-        "and his own S-Plus run gives 0.964. He rounds the normal quantile at 0.95 to 1.65."
+        "His decay is the estimate for a variance that starts at zero; ours starts at the mean "
+        "square, and his own S-Plus run gives 0.964. He rounds the normal quantile at 0.95 to "
+        "1.65."
     )
     return "RiskMetrics on IBM (Example 7.2)", rows, reason
 
@@ -101,7 +102,10 @@ def garch():
             rows.append(
                 ("Normal: 15-day VaR at 0.95", 10.39191, model.predict_quantile(q=0.95, horizon=15))
             )
-    reason = "His estimates match a variance that starts at zero. Ours starts at the mean squared residual."
+    reason = (
+        "His estimates match a variance that starts at zero. Ours starts at the mean squared "
+        "residual."
+    )
     return "AR(2)-GARCH(1, 1) on IBM (Example 7.3)", rows, reason
 
 
@@ -152,9 +156,9 @@ def maxima():
     )
     rows += [(f"Return level of 12 blocks: {name}", value, ours) for (name, value), ours in levels]
     reason = (
-        'His table drops the last leftover days (`remainder="drop_last"`), though the text says the first. '
-        "His VaR is from parameters rounded to three decimals. The printed interval is read off a spline "
-        "through a coarse grid; ours solves the profile likelihood."
+        'His table drops the last leftover days (`remainder="drop_last"`), though the text says '
+        "the first. His VaR is from parameters rounded to three decimals. The printed interval is "
+        "read off a spline through a coarse grid; ours solves the profile likelihood."
     )
     return (
         "Block maxima of IBM (Table 7.2, Example 7.6, sections 7.6.2, 7.6.3 and 7.8)",
@@ -185,9 +189,10 @@ def thresholds():
     rows += risk("GPD, in decimals", "ibm_gpd_u2.5", model)
     rows += risk("evir's `pot`, in decimals", "ibm_evir_pot_u2.5", model)
     reason = (
-        "Our standard errors are from the exact observed information; his differ from it by up to 3.4%, and "
-        "evir's for the scale is 4% low because it differences a parameter of 0.008. VaR at 0.95 lies under "
-        'most of these thresholds, so it needs `below_threshold="extrapolate"`.'
+        "Our standard errors are from the exact observed information; his differ from it by up to "
+        "3.4%, and evir's for the scale is 4% low because it differences a parameter of 0.008. "
+        "VaR at 0.95 lies under most of these thresholds, so it needs "
+        '`below_threshold="extrapolate"`.'
     )
     return "Thresholds on IBM (Table 7.3, Example 7.8, section 7.7.5)", rows, reason
 
@@ -227,8 +232,9 @@ def covariates():
                 )
             )
     reason = (
-        "His VaR for 31 December uses a volatility of 1.9766 where his data have 1.7966. His standard errors "
-        "are up to 4% under those of the observed information. Over 3.0, the large moves are counted at 3.0."
+        "His VaR for 31 December uses a volatility of 1.9766 where his data have 1.7966. His "
+        "standard errors are up to 4% under those of the observed information. Over 3.0, the "
+        "large moves are counted at 3.0."
     )
     return "Covariates on IBM (Table 7.4)", rows, reason
 

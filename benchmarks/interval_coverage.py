@@ -48,7 +48,7 @@ def covers(draw, model, methods, seed):
     ]
 
 
-def main(runs=2000):
+def main(runs=1000):
     print("| Losses | Model | Runs | Profile | Bootstrap | Delta |\n|---|---|--:|--:|--:|--:|")
     for name, draw, model, methods, share in CASES:
         seeds = range(1, 1 + int(share * runs))

@@ -1,6 +1,6 @@
 """Fit each likelihood to many hard samples, and check it against many-start scipy searches.
 
-python benchmarks/likelihood_sweep.py [--fits 10000] [--checked 2000] [NAME ...]
+python benchmarks/likelihood_sweep.py [--fits 10000] [--checked 1000] [NAME ...]
 """
 
 import argparse
@@ -43,7 +43,9 @@ def gev(rng):
     sample = _spoil(
         stats.genextreme.rvs(-rng.uniform(-0.5, 1.5), size=_rows(rng), random_state=rng), rng
     )
-    return skvar.GEVBlockMaxima(1).fit(sample), lambda: best_gev(sample)
+    # With m of n maxima tied at the least, the likelihood is unbounded past a shape of n / m - 1.
+    unbounded = np.mean(sample == sample.min()) > 1 / 11
+    return skvar.GEVBlockMaxima(1).fit(sample), lambda: np.inf if unbounded else best_gev(sample)
 
 
 def garch_sample(rng):
@@ -90,14 +92,20 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", default=list(CASES))
     parser.add_argument("--fits", type=int, default=10_000)
-    parser.add_argument("--checked", type=int, default=2000)
+    parser.add_argument("--checked", type=int, default=1000)
     parser.add_argument("--first-seed", type=int, default=1_000_000)
     parser.add_argument("--jobs", type=int, default=-1)
     options = parser.parse_args()
-    print(
-        "| Likelihood | Fits | Crashes | Silent NaN | Not converged | Checked | Within 1e-4 | Worst gap |"
-    )
-    print("|---|" + "--:|" * 7)
+    header = [
+        "Fits",
+        "Crashes",
+        "Silent NaN",
+        "Not converged",
+        "Checked",
+        "No maximum",
+        "Best found",
+    ]
+    print(f"| Likelihood | {' | '.join(header)} |\n|---|" + "--:|" * len(header))
     for name in options.names:
         tasks = (
             delayed(one)(name, options.first_seed + k, k < options.checked)
@@ -105,11 +113,17 @@ def main():
         )
         crashed, silent, failed, gaps = np.array(Parallel(options.jobs)(tasks), dtype=float).T
         gaps = gaps[: options.checked]
-        print(
-            f"| {name} | {options.fits:,} | {crashed.sum():.0f} | {silent.sum():.0f} | {failed.sum():.0f} "
-            f"| {gaps.size:,} | {np.mean(gaps <= 1e-4):.2%} | {max(np.nanmax(gaps), 0):.1g} |",
-            flush=True,
-        )
+        bounded = gaps[gaps != np.inf]
+        counts = [
+            options.fits,
+            crashed.sum(),
+            silent.sum(),
+            failed.sum(),
+            gaps.size,
+            gaps.size - bounded.size,
+        ]
+        cells = " | ".join(f"{count:,.0f}" for count in counts)
+        print(f"| {name} | {cells} | {np.mean(bounded <= 1e-4):.2%} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -136,9 +136,9 @@ def simulation_study():
         for errors in (gpd, hill)
     ]
     text = (
-        "The 0.99 quantile from 1,000 draws of t₄, over 1,000 samples. They publish a figure, not a table. From a "
-        f"tail of 50 up, the GPD's mean squared error varies by a factor of {np.exp(ratios[0]):.2f}, and Hill's "
-        f"by {np.exp(ratios[1]):.0f}."
+        "The 0.99 quantile from 1,000 draws of t₄, over 1,000 samples. They publish a figure, not "
+        "a table. From a tail of 50 up, the GPD's mean squared error varies by a factor of "
+        f"{np.exp(ratios[0]):.2f}, and Hill's by {np.exp(ratios[1]):.0f}."
     )
     return markdown("The choice of the tail's size (section 2.3)", header, rows, text)
 
@@ -153,9 +153,10 @@ def kernel():
         for (method, width), row in kernel_bias.bias_table().iterrows()
     ]
     text = (
-        "From 1,000 samples of 500. He gives the true density as 0.3975, but it is 0.3796, which ours are measured "
-        "from. His criterion (2.4) has no term for the density's level; `KernelTailVaR` uses Hjort and Jones' full "
-        "local likelihood, which has. The local estimate has less bias than the classical one, as he finds."
+        "From 1,000 samples of 500. He gives the true density as 0.3975, but it is 0.3796, which "
+        "ours are measured from. His criterion (2.4) has no term for the density's level; "
+        "`KernelTailVaR` uses Hjort and Jones' full local likelihood, which has. The local "
+        "estimate has less bias than the classical one, as he finds."
     )
     return markdown(
         "Bias of the density at the centre of t₅",

@@ -81,7 +81,10 @@ VARIANTS = [
         skvar.GARCHStandardizer(), skvar.Negator(), skvar.HistoricalVaR(500), n_paths=500
     ),
     skvar.make_pipeline(
-        skvar.Negator(), skvar.LaggedFeatures(), StandardScaler(), skvar.POTRegressor()
+        skvar.Negator(),
+        skvar.LaggedFeatures(2, large_move="auto"),
+        StandardScaler(),
+        skvar.POTRegressor(),
     ),
     skvar.make_pipeline(
         skvar.LaggedFeatures(calendar=["weekday"]), skvar.ConformalVaR(skvar.POTRegressor())

@@ -61,6 +61,24 @@ def test_the_result_is_that_of_a_plain_loop(losses, model, options):
         )
 
 
+@pytest.mark.filterwarnings("ignore::skvar.RiskWarning")
+@pytest.mark.parametrize(
+    "steps",
+    [
+        [skvar.POTRegressor()],
+        [skvar.Negator(), skvar.Demeaner(), skvar.GARCHStandardizer(), skvar.POTRegressor()],
+        [skvar.Demeaner(), skvar.make_pipeline(skvar.Negator(), skvar.GARCHVaR())],
+    ],
+)
+def test_windows_fitted_together_equal_windows_fitted_alone(losses, steps):
+    # Rounding ties some windows at the threshold, and those leave the batch.
+    series, pipe = losses.to_numpy()[:500].round(4) + 0.01, skvar.make_pipeline(*steps)
+    expected = [clone(pipe).fit(series[t - 200 : t]).predict_es() for t in range(200, 500)]
+    assert_allclose(
+        skvar.backtest(pipe, series, window=200, q=0.99).forecasts["ES"], expected, 1e-10
+    )
+
+
 def test_the_table_has_its_columns_and_a_filters_volatility(losses):
     models = {"filter": skvar.RiskMetrics(), "static": skvar.HillTail()}
     table = skvar.backtest(models, losses, window=900, q=0.99).forecasts
@@ -81,6 +99,8 @@ def test_a_frozen_model_filters_through_all_the_rows(losses):
     model = skvar.GARCHEVT().fit(losses[:500])
     result = skvar.backtest(FrozenEstimator(model), losses, window=800, q=0.99)
     assert_allclose(result.forecasts["VaR"], model.predict(losses[800 - 300 :])[300:])
+    with pytest.warns(skvar.DataWarning, match="flatter"):
+        skvar.backtest(FrozenEstimator(model), losses, window=400)
 
 
 class Recorder(skvar.HistoricalVaR):

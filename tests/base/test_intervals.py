@@ -78,7 +78,8 @@ def test_intervals_pass_through_a_pipeline_and_keep_labels():
     returns = skvar.datasets.load_sp500()
     pipe = skvar.make_pipeline(skvar.Negator(), skvar.Demeaner(), skvar.POTRegressor()).fit(returns)
     plain = skvar.POTRegressor().fit(-returns)
-    assert_allclose(pipe.confidence_interval("VaR"), plain.confidence_interval("VaR"), rtol=1e-6)
+    intervals = [model.confidence_interval("VaR", method="profile") for model in (pipe, plain)]
+    assert_allclose(*intervals, rtol=1e-6)
     driven = skvar.make_pipeline(skvar.LaggedFeatures(), skvar.POTRegressor()).fit(returns)
     low, high = driven.confidence_interval("ES", returns[-2:], q=[0.975, 0.99])
     es = driven.predict_es(returns[-2:], [0.975, 0.99])
@@ -105,3 +106,23 @@ def test_es_is_unbounded_where_the_data_allow_a_shape_of_one():
 def test_an_unknown_target_lists_the_known_ones(losses):
     with pytest.raises(ValueError, match="'VaR', 'ES', 'shape'"):
         skvar.HillTail().fit(losses).confidence_interval("var")
+
+
+def test_a_rolling_window_is_itself_resampled(losses):
+    rolling = skvar.HistoricalVaR(500).fit(np.append(10 * losses[:1000], losses[1000:]))
+    expected = skvar.HistoricalVaR().fit(losses[-500:]).confidence_interval("VaR", q=0.95)
+    assert_allclose(rolling.confidence_interval("VaR", q=0.95), expected, rtol=0.05)
+
+
+def test_an_interval_of_no_width_is_announced(losses):
+    with pytest.warns(skvar.RiskWarning, match="no width"):
+        skvar.RiskMetrics().fit(losses).confidence_interval("VaR", n_resamples=39)
+    pipe = skvar.make_pipeline(skvar.Demeaner(), skvar.POTRegressor()).fit(losses)
+    width = 2 * 1.96 * losses.std() / np.sqrt(2000)
+    assert np.ptp(pipe.confidence_interval("mean")) == pytest.approx(width, rel=0.2)
+
+
+def test_the_default_is_the_profile_unless_losses_cluster(losses):
+    for series, method in ((losses, "profile"), (skvar.datasets.load_sp500(), "bootstrap")):
+        model = skvar.POTRegressor().fit(series)
+        assert model.confidence_interval("VaR") == model.confidence_interval("VaR", method=method)

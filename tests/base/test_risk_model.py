@@ -56,6 +56,8 @@ def test_dates_that_go_backwards_matter_only_with_memory_or_blocks(losses):
 def test_a_long_gap_warns(losses):
     with pytest.warns(skvar.DataWarning, match="long after"):
         skvar.GARCHEVT().fit(losses[:1000]).predict(losses[1100:])
+    with pytest.warns(skvar.DataWarning, match="long after"):
+        skvar.GARCHEVT().fit(losses[:1000]).predict(losses.iloc[[1000, 1001, 1200]])
 
 
 def test_update_keeps_the_parameters_and_a_job_run_twice_does_no_harm(losses):
@@ -161,3 +163,52 @@ def test_a_users_model_gets_every_call(losses):
 def test_the_checks_catch_a_faulty_model(fault, check):
     with pytest.raises(AssertionError, match=f"fails check_{check}"):
         skvar.testing.check_risk_model(Gaussian(fault))
+
+
+@pytest.mark.parametrize(
+    "relabel",
+    [
+        lambda index: index.strftime("%Y-%m-%d"),
+        lambda index: index.astype("timestamp[ns][pyarrow]"),
+        lambda index: pd.Index(index.date, dtype="date32[pyarrow]"),
+        lambda index: pd.MultiIndex.from_product([["sp500"], index]),
+    ],
+)
+def test_dates_in_other_forms_are_dates_too(losses, relabel):
+    dated = losses.set_axis(relabel(losses.index))
+    with pytest.raises(ValueError, match="backwards"):
+        skvar.GARCHEVT().fit(dated.iloc[::-1])
+    result = skvar.backtest(skvar.RiskMetrics(), dated, window=1495, q=0.99)
+    assert_array_equal(result.forecasts["time"], losses.index[1495:])
+
+
+def test_ties_that_repeat_by_chance_are_new_rows_and_rounded_old_rows_are_not(losses):
+    tied = np.round(100 * losses.to_numpy() / 2)
+    for t in range(1000, 1480, 20):
+        model = skvar.RiskMetrics().fit(tied[t - 1000 : t])
+        assert model.predict(tied[t : t + 20])[0] == model.predict_quantile()
+    assert_allclose(model.predict(tied[t - 250 : t]), model.predict(tied[t - 1000 : t])[-250:])
+    values = losses.to_numpy()
+    model = skvar.RiskMetrics().fit(values)
+    assert_allclose(
+        model.predict(values[-99:].astype("float32")), model.predict(values[-99:]), 1e-6
+    )
+
+
+def test_rows_that_share_a_date_follow_each_other(losses):
+    shared, values = losses.set_axis(losses.index[np.arange(1500) // 8]), losses.to_numpy()
+    dated, plain = skvar.RiskMetrics().fit(shared[:1003]), skvar.RiskMetrics().fit(values[:1003])
+    for rows in (slice(1003, 1030), slice(1001, 1030), slice(501, 520)):
+        assert_allclose(dated.predict(shared[rows]), plain.predict(values)[rows])
+    assert dated.update(shared[1003:1005]).predict_quantile() == plain.predict(values)[1005]
+    models = {"a": skvar.HillTail(), "b": skvar.POTRegressor()}
+    assert skvar.backtest(models, shared, refit_every=100).compare()["n"].tolist() == [500] * 4
+
+
+def test_a_model_fitted_without_dates_still_refuses_rows_that_it_has_seen(losses):
+    model = skvar.RiskMetrics().fit(losses.to_numpy()[:1000])
+    with pytest.raises(ValueError, match="seen already"):
+        model.update(losses.to_numpy()[995:1020])
+    model.update(losses[1000:1001])
+    with pytest.raises(ValueError, match="seen already"):
+        model.update(losses[1000:1001])

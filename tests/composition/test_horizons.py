@@ -43,6 +43,28 @@ def test_psi_weights_agree_with_a_plain_simulation_for_an_ar_of_one_half(ma, asy
     assert_allclose(model.predict_quantile(q=levels, horizon=10), np.quantile(total, levels), 0.01)
 
 
+def test_scaling_rules_that_would_understate_say_so(losses):
+    with pytest.warns(skvar.RiskWarning, match="far too low"):
+        skvar.GARCHEVT(horizon_rule="alpha_root").fit(losses).predict_es(horizon=10)
+    with pytest.warns(skvar.RiskWarning, match="Demeaner"):
+        skvar.POTRegressor().fit(stats.lognorm.rvs(1, size=999, random_state=0)).predict_es(
+            horizon=10
+        )
+
+
+def test_simulated_sums_have_a_lower_tail_and_no_mean_if_the_innovations_have_none(losses):
+    law = skvar.GARCHEVT(random_state=0).fit(losses).predict_distribution(horizon=10)
+    assert (np.diff(law.quantile([1e-5, 1e-3, 0.01, 0.02])) > 0).all()
+    for seed in range(4):
+        steps = skvar.GARCHStandardizer(), skvar.POTRegressor(shape=1.02)
+        with pytest.warns(skvar.TailWarning, match="infinite"):
+            assert (
+                skvar.make_pipeline(*steps, random_state=seed).fit(losses).predict_es(horizon=5)
+                == np.inf
+            )
+
+
+@pytest.mark.filterwarnings("ignore:After a volatility filter")
 def test_scaling_rules_scale_the_forecast_but_a_mean_grows_with_the_horizon(losses):
     for rule in ("sqrt", "alpha_root"):
         model = skvar.GARCHEVT(horizon_rule=rule).fit(losses)

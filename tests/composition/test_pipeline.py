@@ -167,3 +167,15 @@ def test_a_negator_inside_the_last_step_turns_the_earlier_shifts_around(returns,
             # An ensemble simulates gains from the observed ones, without a fitted tail.
             slack = 0.002 if rule == "simulate" and horizon > 1 and last is not inner else 1e-9
             assert nested.predict_es(horizon=horizon) == pytest.approx(expected, abs=slack)
+
+
+def test_the_traps_of_stock_pipelines_are_announced(returns):
+    frozen = FrozenEstimator(GARCHStandardizer().fit(returns[:1000]))
+    with pytest.warns(skvar.RiskWarning, match="starts with a frozen step"):
+        skvar.as_risk_model(stock(frozen, POTRegressor()).fit(returns[1000:]))
+    with pytest.warns(skvar.DataWarning, match="copy of y"):
+        stock(GARCHStandardizer(), POTRegressor()).fit(returns.to_frame(), returns)
+
+
+def test_a_slice_keeps_the_settings():
+    assert skvar.make_pipeline(Negator(), GARCHEVT(), random_state=3)[1:].random_state == 3

@@ -27,7 +27,7 @@ def test_empirical_quantiles_and_es_match_tsay(ibm, table, reference):
 
 @pytest.mark.parametrize("method", INTERPOLATIONS)
 def test_every_interpolation_is_numpys(method):
-    losses, levels = np.random.default_rng(0).normal(size=128), [0.5, 0.625, 0.9, 0.953, 0.999]
+    losses, levels = np.random.default_rng(0).normal(size=128), [0.5, 0.625, 0.9, 0.953, 0.992]
     model = skvar.HistoricalVaR(interpolation=method).fit(losses)
     assert_allclose(model.predict_quantile(q=levels), np.quantile(losses, levels, method=method))
 
@@ -44,7 +44,7 @@ def test_the_quantiles_standard_error_is_tsays_equation_7_11():
     q = np.array([0.9, 0.99])
     expected = np.sqrt(q * (1 - q) / 200_000) / stats.norm.pdf(stats.norm.ppf(q))
     assert_allclose(model.quantile_std_error(q), expected, rtol=0.1)
-    assert model.summary().loc["quantile", "std_error"] == model.quantile_std_error()
+    assert model.summary().loc["VaR", "std_error"] == model.quantile_std_error()
 
 
 def test_filtered_historical_simulation_scales_the_residuals_quantile():

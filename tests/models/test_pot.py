@@ -148,3 +148,23 @@ def test_bad_arguments_are_named(arguments, message):
     X, y = np.split(np.random.default_rng(0).normal(size=(500, 3)), [2], axis=1)
     with pytest.raises(ValueError, match=message):
         skvar.POTRegressor(**arguments).fit(X, y.ravel())
+
+
+def test_models_with_other_fixed_shapes_are_not_nested():
+    X, y = np.split(np.random.default_rng(0).standard_t(4, size=(3000, 2)), [1], axis=1)
+    small, large = (
+        skvar.POTRegressor(shape=0).fit(y),
+        skvar.POTRegressor(shape=0.15).fit(X, y.ravel()),
+    )
+    with pytest.raises(ValueError, match="not contained"):
+        skvar.likelihood_ratio_test(small, large)
+
+
+def test_a_scale_far_outside_the_training_rows_is_announced():
+    losses = skvar.datasets.load_sp500(kind="losses")
+    calm, crisis = losses["2004":"2007"], losses["2008":"2008"]
+    default = skvar.make_pipeline(skvar.LaggedFeatures(), skvar.POTRegressor()).fit(calm)
+    assert default.predict(crisis).max() < 0.2
+    raw = skvar.make_pipeline(skvar.LaggedFeatures(1, large_move="auto"), skvar.POTRegressor())
+    with pytest.warns(skvar.DataWarning, match="times the largest in training"):
+        assert raw.fit(calm).predict(crisis).max() > 0.5

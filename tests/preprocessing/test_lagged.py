@@ -81,7 +81,7 @@ def test_new_rows_carry_on_from_the_training_rows():
 
 def test_several_series_get_their_own_named_features():
     frame = pd.DataFrame({"a": SERIES, "b": -SERIES})
-    features = LaggedFeatures(large_move=None, volatility=None, calendar=["month"])
+    features = LaggedFeatures(1, volatility=None, calendar=["month"])
     found = features.set_output(transform="pandas").fit_transform(frame)
     assert list(found) == ["a.lag.1", "b.lag.1", "month"]
     np.testing.assert_array_equal(found["b.lag.1"][1:], -SERIES[:-1])
@@ -89,9 +89,11 @@ def test_several_series_get_their_own_named_features():
 
 def test_a_pipeline_goes_from_returns_to_a_covariate_driven_forecast_of_tomorrow():
     returns = skvar.datasets.load_sp500()
-    pipe = skvar.make_pipeline(skvar.Negator(), LaggedFeatures(), StandardScaler(), POTRegressor())
+    pipe = skvar.make_pipeline(
+        skvar.Negator(), LaggedFeatures(1, large_move="auto"), StandardScaler(), POTRegressor()
+    )
     pipe.fit(returns[:-1])
-    X = LaggedFeatures().fit(-returns[:-1]).transform(-returns)
+    X = LaggedFeatures(1, large_move="auto").fit(-returns[:-1]).transform(-returns)
     by_hand = POTRegressor().fit(X[5:-1], -returns.to_numpy()[5:-1])
     assert pipe.predict_quantile() == pytest.approx(by_hand.predict(X[-1:])[0], rel=1e-5)
     var = pipe.predict_quantile(returns)
@@ -112,7 +114,7 @@ def test_a_pipeline_goes_from_returns_to_a_covariate_driven_forecast_of_tomorrow
 )
 def test_covariates_of_noise_have_no_effect_and_keep_the_hit_rate(model):
     losses = np.random.default_rng(0).standard_t(4, 25_000)
-    pipe = skvar.make_pipeline(LaggedFeatures(), model).fit(losses[:10_000])
+    pipe = skvar.make_pipeline(LaggedFeatures(1, large_move="auto"), model).fit(losses[:10_000])
     assert np.mean(stats.t(4).sf(pipe.predict(losses[10_000:]))) == pytest.approx(0.01, abs=0.0025)
     slopes = model.summary().filter(regex="lag|large|volatility", axis=0)
     if getattr(model, "threshold", None) is not None:

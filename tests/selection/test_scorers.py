@@ -1,6 +1,8 @@
 import numpy as np
 import pytest
+import sklearn
 from sklearn.metrics import mean_pinball_loss
+from sklearn.model_selection import cross_val_score
 
 import skvar
 
@@ -34,3 +36,13 @@ def test_bad_requests_are_refused(fitted):
         skvar.make_risk_scorer(q=0.01)(*fitted)
     with pytest.raises(ValueError, match="positive ES"):
         skvar.make_risk_scorer("fz0")(skvar.POTRegressor().fit(fitted[1] - 1), fitted[1])
+
+
+def test_weights_are_routed_to_a_scorer(fitted):
+    losses, weights, scorer = -fitted[1], np.arange(2030) < 1500, skvar.make_risk_scorer()
+    split = [(np.arange(1000), np.arange(1000, 2030))]
+    with sklearn.config_context(enable_metadata_routing=True):
+        [score] = cross_val_score(
+            skvar.HillTail(), losses, scoring=scorer, cv=split, params={"sample_weight": weights}
+        )
+    assert score == pytest.approx(scorer(skvar.HillTail().fit(losses[:1000]), losses[1000:1500]))
