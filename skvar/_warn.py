@@ -1,7 +1,12 @@
-"""Warnings that point at the user's line, however deep inside skvar they arise."""
+"""Giving warnings at the user's line, and gathering them."""
 
+import re
 import sys
+import threading
 import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
 
 
 def warn(message: str, category: type[Warning]) -> None:
@@ -10,3 +15,41 @@ def warn(message: str, category: type[Warning]) -> None:
     while frame.f_back and frame.f_globals.get("__name__", "").startswith("skvar."):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+_lock, _local, _installed = threading.Lock(), threading.local(), ExitStack()
+_users = 0
+
+
+@contextmanager
+def recorded() -> Iterator[list[tuple[type[Warning], str]]]:
+    """This thread's warnings. `catch_warnings` alone is process-wide, so threads would undo it."""
+    global _users
+    with _lock:
+        if not _users:
+            _installed.enter_context(warnings.catch_warnings())
+            warnings.simplefilter("always")
+            show = warnings.showwarning
+
+            def note(message: Any, category: type[Warning], *where: Any, **more: Any) -> None:
+                if getattr(_local, "log", None) is None:
+                    show(message, category, *where, **more)
+                else:
+                    _local.log.append((category, str(message)))
+
+            warnings.showwarning = note
+        _users += 1
+    outer, _local.log = getattr(_local, "log", None), []
+    try:
+        yield _local.log
+    finally:
+        _local.log = outer
+        with _lock:
+            _users -= 1
+            if not _users:
+                _installed.close()
+
+
+def kind_of(message: str) -> str:
+    """Messages that differ only in their numbers are one warning."""
+    return re.sub(r"-?\d[\d.e+-]*", "#", message)

@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 
 from skvar._backtesting._plan import Job
-from skvar._backtesting._recording import kind_of
 from skvar._backtesting._stretch import FIRST_VAR, LOSS, PIT, VOLATILITY, Outcome
-from skvar._warn import warn
+from skvar._warn import kind_of, warn
 from skvar.exceptions import RiskWarning, TailWarning
 
 

@@ -7,11 +7,11 @@ from sklearn import config_context
 from sklearn.base import clone
 
 from skvar._backtesting._inputs import Series, is_portfolio
-from skvar._backtesting._recording import kind_of, recorded
 from skvar._base.dates import dates_of
 from skvar._base.rows import Horizon, Rows, Sample
 from skvar._composition import adapt, steps
 from skvar._typing import FloatArray, IntArray
+from skvar._warn import kind_of, recorded
 from skvar.distributions import Distribution
 from skvar.distributions._combined import stack
 

@@ -5,7 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from skvar._backtesting._table import Group
-from skvar.metrics import RiskTestResult
+from skvar.metrics import RiskTestResult, traffic_light
+from skvar.metrics._coverage import BASEL_WINDOW
 from skvar.metrics._inputs import es_under_var
 
 _LEVEL = 0.05
@@ -14,6 +15,8 @@ _LEVEL = 0.05
 _COUNT, _CLUSTERING, _ES_LOW, _ES_HIGH = 0.035, 0.005, 0.005, 0.005
 #: With fewer expected hits, a VaR that is hit twice too often passes most of the time.
 _LEAST_EXPECTED_HITS = 5
+#: The mean excess over VaR, as a multiple of what ES foretold, that rules out an all-clear.
+_FAR_BEYOND = 3
 
 
 def too_little_data(n: int, q: float, horizon: int) -> bool:
@@ -44,6 +47,20 @@ def _es_fault(group: Group, test: Callable[[str], RiskTestResult]) -> str | None
     return fault if result.pvalue <= share else ""
 
 
+def _reservation(group: Group) -> str:
+    """What is no proof of a fault, and yet rules out an all-clear."""
+    recent = slice(-BASEL_WINDOW, None)
+    whole_year = group.horizon == 1 and len(group.loss) >= BASEL_WINDOW
+    if whole_year and traffic_light(group.loss[recent], group.var[recent], group.q).zone == "red":
+        return "red zone lately"
+    # One huge loss inflates the variance in McNeil and Frey's test, which then cannot see it.
+    hits = group.loss > group.var
+    excess, expected = (group.loss[hits] - group.var[hits], group.es[hits] - group.var[hits])
+    if hits.any() and (expected > 0).all() and (excess / expected).mean() > _FAR_BEYOND:
+        return "losses far beyond ES"
+    return ""
+
+
 def give_verdict(group: Group, test: Callable[[str], RiskTestResult]) -> str:
     count = test("binomial")
     side = "low" if count.statistic > 1 - group.q else "high"
@@ -60,4 +77,6 @@ def give_verdict(group: Group, test: Callable[[str], RiskTestResult]) -> str:
         return f"VaR may be {side}"
     if too_little_data(len(group.loss), group.q, group.horizon):
         return "too little data"
+    if reservation := _reservation(group):
+        return reservation
     return "no fault in VaR" if es_fault is None else "no fault found"

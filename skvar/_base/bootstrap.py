@@ -1,6 +1,5 @@
 """A percentile bootstrap that keeps the serial dependence of the losses."""
 
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -9,7 +8,7 @@ import numpy as np
 from skvar._base import arguments
 from skvar._base.rows import Sample
 from skvar._typing import FloatArray, IntArray, Seed
-from skvar._warn import warn
+from skvar._warn import recorded, warn
 from skvar.exceptions import RiskWarning
 
 
@@ -55,9 +54,8 @@ def bootstrap_interval(
     values, problems = [], []
     for _ in range(n_resamples):
         try:
-            with warnings.catch_warnings():
+            with recorded():
                 # The fit to the real data has given its warnings; a resample's would mislead.
-                warnings.simplefilter("ignore")
                 refit = model._refitted(resample(rng))
                 refit._resample_windows(lambda window: _block_picker(window, 1.0)(rng))
                 value = np.asarray(target(refit), dtype=float)

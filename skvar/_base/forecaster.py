@@ -10,7 +10,7 @@ from sklearn.utils.validation import validate_data
 
 from skvar._base import arguments, horizons
 from skvar._base.rows import HORIZON_RULES, ONE_PERIOD, Horizon, Rows, Sample
-from skvar._base.tables import Table, as_floats
+from skvar._base.tables import Table, as_floats, is_float_frame
 from skvar._fitting import clusters
 from skvar._typing import BoolArray, FloatArray
 from skvar.distributions import Affine, Distribution
@@ -144,6 +144,9 @@ class Forecaster(BaseEstimator, ABC):
             cause = "has 1 sample" if series.size == 1 else f"is constant at {series[0]:g}"
             raise ValueError(f"The series {cause}, so it has no tail. Pass losses that vary.")
         self._series, self._table, self._n_fitted = series, covariates, series.size
+        if hasattr(self, "feature_names_in_") and is_float_frame(covariates):
+            # A pickled array outlives a change of pandas. `_named` restores the frame.
+            self._table = as_floats(covariates, "X", finite=False)
         self._zone: str | None = None
         self._last_date = None
         self._estimate(series, covariates)
@@ -162,7 +165,7 @@ class Forecaster(BaseEstimator, ABC):
 
     def _named(self, table: Any) -> Any:
         """Stored covariates, with the names that they were fitted under."""
-        if table is None or self._passes_covariates or not hasattr(self, "feature_names_in_"):
+        if not (isinstance(table, np.ndarray) and hasattr(self, "feature_names_in_")):
             return table
         return pd.DataFrame(table, columns=self.feature_names_in_)
 

@@ -1,8 +1,10 @@
 """Which of the rows already seen come before some new rows."""
 
 import math
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from skvar._base.dates import Dates
 from skvar._typing import BoolArray, FloatArray
@@ -61,7 +63,27 @@ def _count_by_dates(seen: FloatArray, dates: Dates, new: FloatArray, first: np.d
     return len(seen) if count + same.size == len(seen) else count
 
 
-def overlaps_the_end(seen: FloatArray, new: FloatArray) -> bool:
+def refuse_seen(
+    seen: FloatArray, dates: Dates | None, last: Any, new: FloatArray, new_dates: Dates | None
+) -> None:
+    """Raise unless the new rows all follow those seen. `last` is the last date of undated rows."""
+    last = last if dates is None else dates.max()
+    repeated = count_before(seen, dates, new, new_dates) < len(seen)
+    if last is None or new_dates is None:
+        repeated |= _overlaps_the_end(seen, new)
+        cause = "their first values repeat a run of the model's rows"
+    else:
+        repeated |= dates is None and new_dates.min() <= last
+        first, last = pd.Timestamp(new_dates.min()), pd.Timestamp(last)
+        cause = f"they start on {first}, and the model has rows up to {last}"
+    if repeated:
+        raise ValueError(
+            f"These rows have been seen already: {cause}. Pass only the rows that come after. "
+            "The model is unchanged."
+        )
+
+
+def _overlaps_the_end(seen: FloatArray, new: FloatArray) -> bool:
     """Whether the new rows begin with the last few rows seen, which differ from all the others."""
     for count in range(2, min(_RUN, len(new) + 1, len(seen))):
         if np.array_equal(seen[-count:], new[:count]):

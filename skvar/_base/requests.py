@@ -125,20 +125,7 @@ def extended(model: Forecaster, given: Given) -> Sample:
     """The rows seen, followed by these."""
     series = outcome(given)
     seen, dates = model._series, model._dates
-    last: Any = model._last_date if dates is None else dates.max()
-    dated = last is not None and given.dates is not None
-    repeated = history.count_before(seen, dates, series, given.dates) < seen.size
-    if dates is None or given.dates is None:
-        repeated |= given.dates.min() <= last if dated else history.overlaps_the_end(seen, series)
-    if repeated:
-        cause = "their first values repeat a run of the model's rows"
-        if dated:
-            first, last = pd.Timestamp(given.dates.min()), pd.Timestamp(last)
-            cause = f"they start on {first}, and the model has rows up to {last}"
-        raise ValueError(
-            f"These rows have been seen already: {cause}. Pass only the rows that come after. "
-            "The model is unchanged."
-        )
+    history.refuse_seen(seen, dates, model._last_date, series, given.dates)
     table = model._table
     if given.covariates is not None:
         table = tables.append(table, model._covariates(given.covariates, reset=False))

@@ -104,6 +104,10 @@ def as_table(data: Any) -> Table:
     return data
 
 
+def is_float_frame(table: Table | None) -> bool:
+    return isinstance(table, pd.DataFrame) and all(dtype == np.float64 for dtype in table.dtypes)
+
+
 def take(table: Table | None, rows: Any) -> Any:
     """Rows by position."""
     if table is None:

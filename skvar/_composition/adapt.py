@@ -235,6 +235,12 @@ def forecast_member(estimator: Any, rows: Any, horizon: Any) -> Any:
     return model._distribution(rows, horizon)
 
 
+def two_tailed_member(estimator: Any, row: Any) -> Any:
+    """The law of a member to simulate from."""
+    model, row = member_rows(estimator, row)
+    return model._two_tailed(row)
+
+
 def member_rows(estimator: Any, rows: Any) -> tuple[RiskModel, Any]:
     """A member as a `RiskModel`, and a wrapper's rows as that member expects them."""
     model = view(estimator)

@@ -1,11 +1,10 @@
 """Koenker and Bassett's regression quantiles, through statsmodels."""
 
-import warnings
-
 import numpy as np
 
 from skvar._fitting.extremes import centre_and_spread
 from skvar._typing import FloatArray
+from skvar._warn import recorded
 
 
 def _finish(
@@ -47,9 +46,8 @@ def fit(covariates: FloatArray, losses: FloatArray, levels: FloatArray) -> tuple
     y = (losses - centre) / spread
     model, rows, optimal = QuantReg(y, design), [], True
     for level in levels:
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
+        with recorded(), np.errstate(all="ignore"):
             # Its warnings are about the iteration limit and standard errors; `_finish` judges.
-            warnings.simplefilter("ignore")
             near = model.fit(q=level, max_iter=25).params
         row, solved = _finish(design, y, level, near)
         rows.append(row)

@@ -12,6 +12,8 @@ from skvar._composition import steps
 from skvar._fitting.extremes import centre_and_spread
 from skvar._models._linear import LinearTailModel
 from skvar._typing import FloatArray
+from skvar._warn import warn
+from skvar.exceptions import TailWarning
 
 _FOLDS = 5
 #: Losses under which a regressor's `quantile` or `alpha` means a level.
@@ -83,6 +85,13 @@ class ThresholdModel(LinearTailModel):
         self._thresholds = self._centre + self._spread * predictions
         self.threshold_ = float(self._thresholds.mean())
         self._names.append("threshold")
+        rate, wanted = np.mean(losses > self._thresholds), 1 - level
+        if rate > 2.5 * wanted + 4 * np.sqrt(wanted / losses.size):
+            warn(
+                f"{rate:.0%} of the losses exceed the learned threshold, not {wanted:.0%}. The "
+                "regressor overfits, or does not estimate a quantile: check its arguments.",
+                TailWarning,
+            )
 
     def _as_covariate(self, thresholds: FloatArray) -> FloatArray:
         """Like a log, so that a log-linear scale follows a power of the threshold.

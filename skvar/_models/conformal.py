@@ -117,7 +117,13 @@ class ConformalVaR(Wrapper):
         return adapt.forecast_member(self.estimator_, rows, horizon)
 
     def _combine(self, rows: Rows, horizon: Horizon) -> Distribution:
-        law, (level, stretch) = self._base(rows, horizon), self._track(rows)
+        return self._adapted(self._base(rows, horizon), rows)
+
+    def _two_tailed(self, row: Rows) -> Distribution:
+        return self._adapted(adapt.two_tailed_member(self.estimator_, row), row)
+
+    def _adapted(self, law: Distribution, rows: Rows) -> Distribution:
+        level, stretch = self._track(rows)
         with np.errstate(all="ignore"):
             median = law._quantile(np.full(1, 0.5))
         adapted = Releveled(law, level / self._p, self._joint())

@@ -169,6 +169,10 @@ class EnsembleVaR(Wrapper):
         laws = [adapt.forecast_member(member, rows, horizon) for member in self.estimators_]
         return QuantileAverage(laws, self.weights_)
 
+    def _two_tailed(self, row: Rows) -> Distribution:
+        laws = [adapt.two_tailed_member(member, row) for member in self.estimators_]
+        return QuantileAverage(laws, self.weights_)
+
     def _of_members(self, call: str) -> dict[str, float]:
         return {
             f"{name}.{key}": value

@@ -42,7 +42,7 @@ def all_or_nothing(estimator: Any) -> Iterator[None]:
         raise
 
 
-def weights(given: Any, names: pd.Index | None, width: int) -> FloatArray:
+def weights(given: Any, names: list[Any] | None, width: int) -> FloatArray:
     """A weight for each column. Labelled ones are matched by name, never by order."""
     listed = given
     if isinstance(given, Mapping | pd.Series):

@@ -145,9 +145,10 @@ class PortfolioVaR(BaseEstimator):
             self._series, data = _columns.read(self, X, reset=True)
             index = tables.index_of(data)
             self._zone = zone_of(index)
+            self._last_date: Any = None
             ordered = self._memory or steps.ask(template, "_needs_order")
             self._dates = dates_of(index, self._zone, ordered)
-            self._names = getattr(data, "columns", None)
+            self._names = data.columns.tolist() if isinstance(data, pd.DataFrame) else None
             self.weights_ = _columns.weights(self.weights, self._names, self._series.shape[1])
             self._held = np.flatnonzero(self.weights_)
             self.estimators_: list[Any] = [None] * self.weights_.size
@@ -197,6 +198,13 @@ class PortfolioVaR(BaseEstimator):
     def _read(self, X: Data) -> Given:
         check_is_fitted(self)
         values, data = _columns.read(self, X, reset=False)
+        # scikit-learn compares names only if they are text.
+        labelled = self._names and getattr(X, "ndim", 0) == 2 and isinstance(data, pd.DataFrame)
+        if labelled and data.columns.tolist() != self._names:
+            raise ValueError(
+                f"The columns are {data.columns.tolist()}, and were {self._names} in the fit. "
+                "Pass the same columns in the same order."
+            )
         index = tables.index_of(data)
         return Given(values, None, dates_of(index, self._zone, self._memory), index, self._zone)
 
@@ -367,11 +375,9 @@ class PortfolioVaR(BaseEstimator):
         """
         given = self._read(X)
         seen, dates, new = self._series, self._dates, given.dates
-        if history.count_before(seen, dates, given.series, new) < len(seen):
-            raise ValueError(
-                "These rows have been seen already, by their dates or their first values. Pass "
-                "only the rows that come after. The estimator is unchanged."
-            )
+        history.refuse_seen(seen, dates, self._last_date, given.series, new)
+        if dates is None and new is not None:
+            self._last_date = new.max()
         if dates is not None:
             history.warn_of_gap(dates, dates.size if self._memory else 0, new)
             new = np.full(len(given.series), dates.max()) if new is None else new

@@ -1,7 +1,6 @@
 """Standardization by any of the arch package's main volatility models."""
 
 import math
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -16,7 +15,7 @@ from skvar._preprocessing.affine import AffineTransformer, Simulator
 from skvar._preprocessing.recursive import refuse_constant
 from skvar._public import public
 from skvar._typing import FloatArray, IntArray
-from skvar._warn import warn
+from skvar._warn import recorded, warn
 from skvar.exceptions import DataWarning, SmallSampleWarning
 
 _CHOICES = {
@@ -37,10 +36,9 @@ def _constant_log_likelihood(residuals: FloatArray) -> float:
 def _maximize(scaled: FloatArray, options: dict[str, Any], start: float, confined: bool) -> Any:
     """arch's result. If `confined`, within a box that keeps its search from running away."""
     # arch changes the warning filters, and reports trouble in terms of its own arguments.
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
+    with recorded(), np.errstate(all="ignore"):
         from arch import arch_model
 
-        warnings.simplefilter("ignore")
         model: Any = arch_model(scaled, rescale=False, **options)
         if confined:
             process, size = model.volatility, model.num_params

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from skvar._base.risk_model import RiskModel
 from skvar._report._units import Units
 from skvar._report._warnings import attributed
 
@@ -60,8 +61,11 @@ class Outlook:
         subject = f"The forecast of {name!r}" + (f" for {series!r}" if several else "")
         with attributed(subject):
             model = fit()
-            quantile = partial(model.predict_quantile, None, horizon=self.horizon)
+            quantile: Any = partial(model.predict_quantile, None, horizon=self.horizon)
             var = quantile(self.levels)
+            if isinstance(model, RiskModel):
+                # ES in money integrates over far levels, which a sample should not warn about.
+                quantile = model.predict_distribution(horizon=self.horizon).quantile
             es = model.predict_es(q=self.levels, horizon=self.horizon)
             if not np.isfinite(var).all() or np.isnan(es).any():
                 raise ValueError("it is not a number.")

@@ -6,6 +6,8 @@ _MEANINGS = {
     "no fault found": "The tests found nothing wrong with VaR or ES.",
     "no fault in VaR": "The tests found nothing wrong with VaR. ES could not be tested.",
     "too little data": "The history is too short to judge the model at this level.",
+    "red zone lately": "Overall it passes, but the last 250 periods are in the red zone.",
+    "losses far beyond ES": "No test rejects it, but some losses were far above its ES.",
     "VaR too low": "That is too many to be chance: it understates the risk.",
     "VaR too high": "That is too few to be chance: it overstates the risk.",
     "VaR may be low": "That is on the high side: it may understate the risk.",
@@ -16,13 +18,14 @@ _MEANINGS = {
     "ES too high": "Those losses were smaller than its ES said.",
     "ES under VaR": "Its ES was sometimes under its VaR, which cannot be right.",
 }
+_RESERVATIONS = ("too little data", "red zone lately", "losses far beyond ES")
 
 
 def tone(verdict: str) -> str:
     """One of "pass", "doubt" and "fault"."""
     if verdict.startswith("no fault"):
         return "pass"
-    return "doubt" if "may be" in verdict or verdict == "too little data" else "fault"
+    return "doubt" if "may be" in verdict or verdict in _RESERVATIONS else "fault"
 
 
 def explain(row: dict[str, Any]) -> str:

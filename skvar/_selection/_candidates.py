@@ -24,6 +24,10 @@ def holder(estimator: Any) -> Any:
     if isinstance(estimator, Pipeline):
         return holder(estimator.steps[-1][1])
     if isinstance(estimator, ConformalVaR):
+        if estimator.estimator is None:
+            raise ValueError(
+                "Name the model whose tail is to be searched: ConformalVaR(GARCHEVT())."
+            )
         return holder(estimator.estimator)
     if isinstance(estimator, RiskModel) and "tail_size" in estimator.get_params(deep=False):
         return estimator

@@ -3,11 +3,10 @@
 Lists of trials run from the largest tail to the smallest.
 """
 
-import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
-from sklearn.exceptions import ConvergenceWarning
+from sklearn import config_context
 
 from skvar._base.rows import Sample
 from skvar._composition import adapt
@@ -15,8 +14,8 @@ from skvar._selection import _candidates as candidates
 from skvar._selection import _held_out as held_out
 from skvar._selection import _tail_fit as tail_fit
 from skvar._typing import FloatArray
-from skvar._warn import warn
-from skvar.exceptions import RiskWarning, TailWarning
+from skvar._warn import recorded, warn
+from skvar.exceptions import TailWarning
 
 _JUDGES = {"eqd": tail_fit.expected_discrepancy, "forward_stop": tail_fit.anderson_darling}
 
@@ -29,14 +28,17 @@ class Trial(NamedTuple):
 
 
 def run(
-    estimator: Any, sample: Sample, folds: list[held_out.Fold], criterion: str, seed: int
+    estimator: Any,
+    sample: Sample,
+    folds: list[held_out.Fold],
+    criterion: str,
+    seed: int,
+    config: dict[str, Any],
 ) -> Trial:
     """Fit and judge one candidate. The winner is fitted again, and gives its warnings then."""
     row: dict[str, Any] = {}
     part, n = candidates.holder(estimator), sample.series.size
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", RiskWarning)
-        warnings.simplefilter("ignore", ConvergenceWarning)
+    with config_context(**config), recorded():
         try:
             row |= candidates.estimates(adapt.fit_member(estimator, sample))
             if criterion != "cv":

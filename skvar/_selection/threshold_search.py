@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from joblib import Parallel, delayed
+from sklearn import get_config
 from sklearn.exceptions import FitFailedWarning
-from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import check_is_fitted
 
 from skvar._base import arguments
@@ -145,7 +146,9 @@ class ThresholdSearch(Wrapper):
         if self.criterion == "cv":
             folds = held_out.usable_folds(self.cv, n, self._needs_order(), seed)
         trials = Parallel(self.n_jobs)(
-            delayed(judging.run)(self._candidate(size), sample, folds, self.criterion, seed)
+            delayed(judging.run)(
+                self._candidate(size), sample, folds, self.criterion, seed, get_config()
+            )
             for size in sizes
         )
         for size, trial in zip(sizes, trials, strict=True):

@@ -114,3 +114,8 @@ def test_the_manual_has_every_flag_and_model_and_its_commands_parse():
     assert [name for name in names if name not in manual] == []
     for line in re.findall(r"^skvar (\w+\b.*)", manual, re.MULTILINE):
         assert parse(shlex.split(line, comments=True)).command in line
+
+
+def test_the_default_models_give_no_warning_on_sound_prices(run, write, prices):
+    done = run("forecast", write(prices))
+    assert (done.status, done.err) == (0, "")

@@ -41,6 +41,7 @@ def estimators():
         "caviar": (skvar.CAViaR(quantile=0.95), "series"),
         "ensemble": (skvar.EnsembleVaR(**SEEDED), "series"),
         "conformal": (skvar.ConformalVaR(**SEEDED), "series"),
+        "conformal_covariates": (skvar.ConformalVaR(skvar.POTRegressor()), "covariates"),
         "threshold_search": (skvar.ThresholdSearch(random_state=0), "series"),
         "pipeline": (pipe(*steps, skvar.POTRegressor(), **SEEDED), "series"),
         "lagged": (pipe(skvar.LaggedFeatures(), skvar.POTRegressor(tail_size=0.2)), "series"),

@@ -124,3 +124,15 @@ def test_memory_stays_bounded(losses, rows, n_paths):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 8 * rows * n_paths * 10 / 2 and peak < 80e6
+
+
+@pytest.mark.parametrize(
+    "tail", [skvar.GEVBlockMaxima(), skvar.HillTail(below_threshold="extrapolate")]
+)
+def test_wrappers_simulate_from_their_members_two_tails(losses, tail):
+    def forecast(model):
+        pipe = skvar.make_pipeline(skvar.GARCHStandardizer(), model, random_state=0)
+        return pipe.fit(losses[-2000:]).predict_quantile(horizon=10)
+
+    for wrapper in (skvar.EnsembleVaR([tail]), skvar.ConformalVaR(tail, step_size=1e-12)):
+        assert forecast(wrapper) == pytest.approx(forecast(tail))

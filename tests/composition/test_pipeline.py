@@ -164,9 +164,7 @@ def test_a_negator_inside_the_last_step_turns_the_earlier_shifts_around(returns,
         nested = skvar.make_pipeline(Demeaner(), GARCHStandardizer(), last, **options).fit(shifted)
         for horizon in (1, 5):
             expected = flat.fit(shifted).predict_es(horizon=horizon)
-            # An ensemble simulates gains from the observed ones, without a fitted tail.
-            slack = 0.002 if rule == "simulate" and horizon > 1 and last is not inner else 1e-9
-            assert nested.predict_es(horizon=horizon) == pytest.approx(expected, abs=slack)
+            assert nested.predict_es(horizon=horizon) == pytest.approx(expected, abs=1e-9)
 
 
 def test_the_traps_of_stock_pipelines_are_announced(returns):

@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
+from sklearn.dummy import DummyRegressor
 from sklearn.exceptions import ConvergenceWarning
 
 import skvar
@@ -168,3 +169,9 @@ def test_a_scale_far_outside_the_training_rows_is_announced():
     raw = skvar.make_pipeline(skvar.LaggedFeatures(1, large_move="auto"), skvar.POTRegressor())
     with pytest.warns(skvar.DataWarning, match="times the largest in training"):
         assert raw.fit(calm).predict(crisis).max() > 0.5
+
+
+def test_a_threshold_that_is_no_quantile_is_announced():
+    X, y = np.split(np.random.default_rng(0).standard_t(4, size=(2000, 2)), [1], axis=1)
+    with pytest.warns(skvar.TailWarning, match="does not estimate a quantile"):
+        skvar.POTRegressor(DummyRegressor()).fit(X, y.ravel())

@@ -231,3 +231,16 @@ def test_ten_tied_rows_of_any_width_give_finite_parts_that_add_up(seed, width, m
     model = portfolio(weights=rng.normal(size=width), method=method).fit(X)
     assert model.predict_quantile() <= model.predict_es() < np.inf
     assert model.predict_contributions().sum() == pytest.approx(model.predict_es())
+
+
+def test_rows_seen_already_and_reordered_numeric_labels_are_refused():
+    loads = skvar.datasets.load_sp500, skvar.datasets.load_nasdaq
+    frame = pd.DataFrame({10107: loads[0]("losses"), 14593: loads[1]("losses")})[-600:]
+    model = skvar.PortfolioVaR(random_state=0).fit(frame.to_numpy()[:-1])
+    with pytest.raises(ValueError, match="seen already"):
+        model.update(frame.to_numpy()[-6:])
+    model.update(frame[-1:])
+    with pytest.raises(ValueError, match="seen already"):
+        model.update(frame[-1:])
+    with pytest.raises(ValueError, match="same order"):
+        model.fit(frame).predict_quantile(frame[[14593, 10107]])
