@@ -113,9 +113,12 @@ def main():
     run(model, refit_every=1000)()
     print("| Task | Peer | Peer's time | skvar's | Ratio |\n|---|---|--:|--:|--:|")
     single_fits(losses)
-    ours, piped = seconds(run(model), 5), seconds(run(pipe), 5)
+    # Timed before and after the peer's long run, so that a drift in the machine's speed cancels.
+    times = [(seconds(run(model)), seconds(run(pipe))) for _ in range(5)]
     megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     theirs = seconds(lambda: arch_and_scipy(losses.to_numpy()))
+    times += [(seconds(run(model)), seconds(run(pipe))) for _ in range(5)]
+    ours, piped = np.median(times, axis=0)
     row("BMW backtest, 5,146 refits, `GARCHEVT`", "arch and scipy", theirs, ours)
     row("The same as a `Pipeline`", "arch and scipy", theirs, piped)
     if importlib.util.find_spec("scivol"):

@@ -1,23 +1,23 @@
 """A sample beside the laws that might describe it: QQ, density and tail plots."""
 
-import warnings
 from abc import abstractmethod
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 from skvar._base import arguments
+from skvar._fitting.extremes import centre_and_spread
+from skvar._fitting.garch import DF_RANGE
 from skvar._fitting.tail import tail_count
-from skvar._models.parametric import ParametricVaR
 from skvar._public import public
 from skvar._typing import Data, FloatArray
 from skvar.diagnostics._fitted import Fitted
 from skvar.diagnostics._inputs import read_losses
 from skvar.diagnostics._residuals import KINDS, residuals_of
-from skvar.distributions import GPD, Affine, Distribution, Normal
-from skvar.exceptions import RiskWarning
+from skvar.distributions import GPD, Affine, Distribution, Normal, SkewT
 from skvar.plotting._display import BLUE, GREEN, GREY, VERMILION, Display, draw_points
 from skvar.plotting._labels import SAMPLES, log_ticks, name_sample
 
@@ -37,10 +37,18 @@ def _references(values: FloatArray, kind: str) -> Laws:
     if kind == "quantile":
         return {"normal": Normal()}
     normal = Affine(Normal(), values.mean(), values.std()) if kind == "loss" else Normal()
-    with warnings.catch_warnings():
-        # If the t law does not suit the data, the picture shows it.
-        warnings.simplefilter("ignore", RiskWarning)
-        return {"normal": normal, "t": ParametricVaR("t").fit(values).predict_distribution()}
+    return {"normal": normal, "t": _student(values)}
+
+
+def _student(values: FloatArray) -> Affine:
+    """The most likely t with a variance. scipy fits it, to spare a first report its compilation."""
+    centre, spread = centre_and_spread(values)
+    standardized = (values - centre) / spread
+    df, location, scale = stats.t.fit(standardized, 5, loc=0, scale=1)
+    if not DF_RANGE[0] <= df <= DF_RANGE[1]:
+        held = np.clip(df, *DF_RANGE)
+        df, location, scale = stats.t.fit(standardized, fdf=held, loc=0, scale=1)
+    return Affine(SkewT(df), centre + spread * location, spread * scale / np.sqrt(1 - 2 / df))
 
 
 def _upper(values: FloatArray, tail_size: float | None) -> tuple[FloatArray, FloatArray]:
