@@ -188,7 +188,7 @@ def _assemble(fields: _Fields) -> Times:
         if key in fields:
             possible &= fields[key] < count
             times += (fields[key] * length).astype("timedelta64[us]")
-    times[~possible] = np.datetime64("NaT")
+    times[~possible] = np.datetime64("NaT", "us")
     return times
 
 
