@@ -10,7 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from skvar._base import plausibility
 from skvar._base.dates import Dates
-from skvar._preprocessing.series_transformer import SeriesTransformer
+from skvar._preprocessing.series_transformer import SeriesTransformer, keeps_series_index
 from skvar._public import public
 from skvar._typing import Data, FloatArray, IntArray
 
@@ -24,6 +24,7 @@ def at(coefficient: Any, rows: Any) -> Any:
 
 
 @public()
+@keeps_series_index
 class AffineTransformer(SeriesTransformer):
     """Base class of transformers x -> z with x = a + b z, a and b being known before the row.
 

@@ -10,7 +10,7 @@ from skvar._base import arguments
 from skvar._base.dates import Dates
 from skvar._preprocessing.ewma import EWMAStandardizer
 from skvar._preprocessing.garch import GARCHStandardizer
-from skvar._preprocessing.series_transformer import SeriesTransformer
+from skvar._preprocessing.series_transformer import SeriesTransformer, keeps_series_index
 from skvar._public import public
 from skvar._typing import Data, FloatArray, IntArray
 
@@ -18,6 +18,7 @@ _CALENDAR = ("fourth_quarter", "trend", "month", "weekday")
 
 
 @public()
+@keeps_series_index
 class LaggedFeatures(SeriesTransformer):
     """Make covariates for each row from the rows before it.
 

@@ -1,15 +1,35 @@
 """What all transformers of a series share: validation, columns and history."""
 
 from abc import ABC, abstractmethod
-from typing import Any, ClassVar, Self
+from functools import wraps
+from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
+import pandas as pd
 from sklearn.base import BaseEstimator, TransformerMixin, clone
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from skvar._base import history, plausibility, tables
 from skvar._base.dates import Dates, dates_of, zone_of
 from skvar._typing import Data, FloatArray
+
+
+_Class = TypeVar("_Class", bound=type)
+
+
+def keeps_series_index(cls: _Class) -> _Class:
+    """Under ``set_output(transform="pandas")``, scikit-learn 1.6 keeps only a frame's index."""
+    transform = vars(cls)["transform"]
+
+    @wraps(transform)
+    def labelled(self: Any, X: Data) -> Any:
+        output = transform(self, X)
+        if isinstance(X, pd.Series) and isinstance(output, pd.DataFrame):
+            output.index = X.index
+        return output
+
+    cls.transform = labelled  # type: ignore[attr-defined]
+    return cls
 
 
 class SeriesTransformer(TransformerMixin, BaseEstimator, ABC):
