@@ -13,7 +13,6 @@ from skvar._base import history, plausibility, tables
 from skvar._base.dates import Dates, dates_of, zone_of
 from skvar._typing import Data, FloatArray
 
-
 _Class = TypeVar("_Class", bound=type)
 
 
