@@ -48,7 +48,7 @@ def squared_errors(scale: str, rng: np.random.Generator) -> list[float]:
     return [np.mean((m.fit(X, losses).predict(new) - truth) ** 2) for m in models().values()]
 
 
-def main(replications: int = 6, seed: int = 2) -> None:
+def main(replications: int = 16, seed: int = 2) -> None:
     columns = []
     for number, scale in enumerate(SCALES):
         rng = np.random.default_rng([seed, number])
